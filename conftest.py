@@ -1,0 +1,29 @@
+"""Fixtures and settings for the tests and the doctests."""
+
+import importlib.util
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+# No deadline, because a first call may compile a kernel.
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def mulensmodel_data():
+    """The folder of real photometry and ephemerides in the installed MulensModel wheel."""
+    return Path(importlib.util.find_spec("MulensModel").origin).parent / "data"
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """A folder of real survey files, which belong to others and are not part of the project."""
+    folder = Path(__file__).parent.parent / "shared" / "samples"
+    if not folder.is_dir():
+        pytest.skip("the real sample files (../shared/samples) are absent")
+    return folder

@@ -1,0 +1,1 @@
+"""From time to source position; images, caustics and critical curves."""

@@ -1,0 +1,1 @@
+"""Compiled numerical routines on floats and arrays. The whole subpackage is private."""

@@ -1,0 +1,1 @@
+"""From source position to magnification."""

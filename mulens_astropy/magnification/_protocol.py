@@ -1,0 +1,129 @@
+"""What a magnification method is given, and what it must offer."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
+
+import numpy as np
+
+from mulens_astropy.exceptions import AccuracyWarning
+from mulens_astropy.kernels.jit import Booleans, Floats, Integers
+
+if TYPE_CHECKING:
+    from mulens_astropy.magnification._limb_darkening import LimbDarkening
+
+_EPOCHS_NAMED = 5
+
+
+@dataclass(slots=True, kw_only=True, eq=False)
+class MagnificationRequest:
+    """Source positions behind one lens, checked and free of units, for a method to magnify.
+
+    Lengths are in Einstein radii of the total mass, about the centre of mass. The arrays are
+    one-dimensional, contiguous, finite and of one length.
+
+    Attributes
+    ----------
+    lens : str
+        ``"point"`` or ``"binary"``.
+    x, y : ndarray
+        Centre of the source.
+    rho : float
+        Radius of the source; 0 for a point source.
+    limb_darkening : LimbDarkening or None
+        Brightness profile of the source; None if it is uniform.
+    s : ndarray
+        Separation of a binary lens at each position. It is empty for a point lens.
+    q : float
+        Mass ratio of a binary lens. It is 0 for a point lens.
+    rtol : float
+        The relative error that the caller accepts.
+    workers : int
+        The number of threads that the method may use, at least 1.
+    epochs : ndarray or None
+        The day number of each position, when the positions come from a model.
+    """
+
+    lens: str
+    x: Floats
+    y: Floats
+    rho: float = 0.0
+    limb_darkening: LimbDarkening | None = None
+    s: Floats = field(default_factory=lambda: np.empty(0))
+    q: float = 0.0
+    rtol: float = 1e-4
+    workers: int = 1
+    epochs: Floats | None = None
+
+    @property
+    def gamma(self) -> float:
+        """The linear limb-darkening coefficient Gamma; 0 for a uniform source."""
+        return 0.0 if self.limb_darkening is None else self.limb_darkening.gamma
+
+    def select(self, which: Booleans | Integers) -> MagnificationRequest:
+        """Return the same request for some of the positions, given by a mask or by indices."""
+        return replace(
+            self,
+            x=self.x[which],
+            y=self.y[which],
+            s=self.s[which] if self.s.size else self.s,
+            epochs=None if self.epochs is None else self.epochs[which],
+        )
+
+    def warn(self, which: Booleans | Integers, problem: str) -> None:
+        """Issue one `AccuracyWarning` that states a problem and names the positions it affects."""
+        warnings.warn(f"{problem} {self._describe(which)}", AccuracyWarning, stacklevel=2)
+
+    def _describe(self, which: Booleans | Integers) -> str:
+        chosen = self.select(which)
+        if chosen.epochs is None:
+            noun = "source positions"
+            pairs = zip(chosen.x[:_EPOCHS_NAMED], chosen.y[:_EPOCHS_NAMED], strict=True)
+            places = [f"({x:.10g}, {y:.10g})" for x, y in pairs]
+        else:
+            noun = "epochs"
+            places = [f"{epoch:.6f}" for epoch in chosen.epochs[:_EPOCHS_NAMED]]
+        if chosen.x.size > _EPOCHS_NAMED:
+            places.append("...")
+        lens = f"s={chosen.s[0]:.10g}, q={self.q:.10g}, " if chosen.s.size else ""
+        return (
+            f"This affects {chosen.x.size} of {self.x.size} {noun}: {', '.join(places)} "
+            f"({lens}rho={self.rho:.10g}, rtol={self.rtol:g})."
+        )
+
+
+@runtime_checkable
+class MagnificationMethod(Protocol):
+    """Any object with these three members can be passed as ``method=``.
+
+    Attributes
+    ----------
+    name : str
+        What messages and reports call the method.
+    lenses : tuple of str
+        The kinds of lens that it serves: ``"point"``, ``"binary"`` or both.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mulens_astropy as mu
+    >>> class HighMagnification:
+    ...     name = "one_over_u"
+    ...     lenses = ("point",)
+    ...
+    ...     def magnification(self, request):
+    ...         return 1 / np.hypot(request.x, request.y)
+    >>> mu.point_magnification([0.01, 0.02], method=HighMagnification())
+    array([100.,  50.])
+    """
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def lenses(self) -> tuple[str, ...]: ...
+
+    def magnification(self, request: MagnificationRequest) -> Floats:
+        """Return the magnification at each position of the request."""
