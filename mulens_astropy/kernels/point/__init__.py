@@ -1,0 +1,1 @@
+"""Kernels for a single point lens."""

@@ -1,0 +1,101 @@
+"""A finite source behind a point lens: a series far from the lens, exact discs near it."""
+
+import math
+
+import numpy as np
+
+from mulens_astropy.kernels.jit import Floats, Integers, kernel, subkernel
+from mulens_astropy.kernels.point.multipoles import multipole_curve
+from mulens_astropy.kernels.point.witt_mao import uniform_discs
+
+# Threads take turns at blocks of this many positions, since the costly ones come in runs.
+_BLOCK = 256
+# The inner panel shrinks to nothing when the lens is at the centre; its rings must keep a size.
+_SMALLEST_RING = 1e-12
+
+
+@kernel
+def finite_source_curve(
+    x: Floats,
+    y: Floats,
+    rho: float,
+    gamma: float,
+    reach: float,
+    rule: Floats,
+    share: int,
+    shares: int,
+    out: Floats,
+) -> None:
+    """Fill one thread's share of ``out``, using the hexadecapole series beyond u = ``reach``.
+
+    ``rule`` has the nodes and the weights of the integral over rings, on [0, 1], as its rows.
+    """
+    index = np.empty(_BLOCK, np.int64)
+    work = np.empty((5, _BLOCK))
+    u, exact = work[0], work[1]
+    for start in range(share * _BLOCK, out.size, shares * _BLOCK):
+        stop = start + _BLOCK
+        xs, ys, block = x[start:stop], y[start:stop], out[start:stop]
+        multipole_curve(xs, ys, rho, gamma, np.bool_(True), block)
+        covering = _gather(xs, ys, 0.0, rho, np.int64(0), index, u)
+        count = _gather(xs, ys, rho, reach, covering, index, u)
+        if count > 0:
+            _exact_discs(u, covering, count, rho, gamma, rule, work, exact)
+        for j in range(count):
+            block[index[j]] = exact[j]
+
+
+@subkernel
+def _gather(
+    x: Floats, y: Floats, inner: float, outer: float, count: int, index: Integers, u: Floats
+) -> int:
+    """Append the positions with inner <= u < outer to ``index`` and ``u``; return their length."""
+    for i in range(x.size):
+        u_squared = x[i] * x[i] + y[i] * y[i]
+        if u_squared < outer * outer and u_squared >= inner * inner:
+            index[count] = i
+            u[count] = math.sqrt(u_squared)
+            count += 1
+    return count
+
+
+@subkernel
+def _exact_discs(
+    u: Floats,
+    covering: int,
+    count: int,
+    rho: float,
+    gamma: float,
+    rule: Floats,
+    work: Floats,
+    out: Floats,
+) -> None:
+    """Fill ``out`` for ``count`` limb-darkened discs, of which the first cover the lens.
+
+    With U(r) the magnification of a uniform disc of radius r rho, and r = 1 - t^2, integrating
+    the profile by parts gives A = (1 - gamma) U(1) + 3 gamma int_0^1 r^3 U(r) / sqrt(1 + r) dt.
+    U has an infinite slope at the ring through the lens, so one panel runs from that ring to the
+    centre (t = 1), and another, if the disc covers the lens, from that ring to the limb (t = 0).
+    """
+    radius, weight, uniform = work[2], work[3], work[4]
+    for j in range(count):
+        radius[j] = rho
+    uniform_discs(u, radius, count, out)
+    if gamma == 0.0:
+        return
+    for j in range(count):
+        out[j] *= 1.0 - gamma
+    for end, discs in ((1.0, count), (0.0, covering)):
+        for ring in range(rule.shape[1]):
+            node, factor = rule[0, ring], 3.0 * gamma * rule[1, ring]
+            for j in range(discs):
+                depth = 1.0 - u[j] * (1.0 / rho)
+                kink = math.sqrt(depth if depth > 0.0 else 0.0)
+                t = kink + (end - kink) * node
+                r = 1.0 - t * t
+                r = r if r > _SMALLEST_RING else _SMALLEST_RING
+                radius[j] = r * rho
+                weight[j] = factor * abs(end - kink) * r * r * r / math.sqrt(1.0 + r)
+            uniform_discs(u, radius, discs, uniform)
+            for j in range(discs):
+                out[j] += weight[j] * uniform[j]

@@ -1,0 +1,34 @@
+"""The form shared by the built-in methods that have no options."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import cast
+
+from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.magnification._protocol import MagnificationRequest
+
+Routine = Callable[[MagnificationRequest], Floats]
+
+
+@dataclass(frozen=True, repr=False)
+class BuiltinMethod:
+    """A name, and a routine for each kind of lens that it serves.
+
+    The routines are module-level functions, so that the method can be pickled.
+    """
+
+    name: str
+    point: Routine | None = None
+    binary: Routine | None = None
+
+    @property
+    def lenses(self) -> tuple[str, ...]:
+        """The kinds of lens that have a routine."""
+        return tuple(lens for lens in ("point", "binary") if getattr(self, lens) is not None)
+
+    def magnification(self, request: MagnificationRequest) -> Floats:
+        """Run the routine for the request's lens."""
+        return cast(Routine, getattr(self, request.lens))(request)
+
+    def __repr__(self) -> str:
+        return repr(self.name)

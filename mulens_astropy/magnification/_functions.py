@@ -1,0 +1,189 @@
+"""Magnification at given source positions, without a model."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mulens_astropy.exceptions import InputError
+from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.magnification._checks import (
+    check_numbers,
+    check_rtol,
+    check_workers,
+)
+from mulens_astropy.magnification._evaluate import magnify
+from mulens_astropy.magnification._limb_darkening import LimbDarkening, check_limb_darkening
+from mulens_astropy.magnification._protocol import MagnificationMethod, MagnificationRequest
+from mulens_astropy.magnification._registry import resolve_method
+
+
+def point_magnification(
+    u: ArrayLike,
+    *,
+    rho: ArrayLike = 0.0,
+    limb_darkening: LimbDarkening | None = None,
+    method: str | MagnificationMethod = "auto",
+    rtol: float = 1e-4,
+    workers: int = 1,
+) -> Floats:
+    """Return the magnification of a source by a point lens.
+
+    Parameters
+    ----------
+    u : array-like
+        Distance from the lens to the centre of the source, in Einstein radii. Its sign is
+        immaterial.
+    rho : array-like, optional
+        Radius of the source, in Einstein radii; 0 for a point source. Each distinct value is a
+        separate run of the method.
+    limb_darkening : LimbDarkening, optional
+        Brightness profile of the source, which is otherwise uniform.
+    method : str or MagnificationMethod, optional
+        How to compute it. The default meets ``rtol`` for every source.
+    rtol : float, optional
+        The relative error to accept, from 1e-8 to 0.1.
+    workers : int, optional
+        The number of threads; -1 for all cores.
+
+    Returns
+    -------
+    ndarray or float
+        The magnification, in the shape that ``u`` and ``rho`` broadcast to. It is infinite for
+        a point source at ``u = 0``.
+
+    Examples
+    --------
+    >>> import mulens_astropy as mu
+    >>> mu.point_magnification([0.0, 0.1, 1.0], rho=0.1).round(3)
+    array([20.025, 12.775,  1.343])
+    """
+    arrays = {"u": check_numbers(u, "u"), "rho": _check_rho(rho)}
+    shape = _common_shape(arrays)
+    x = _flatten(arrays["u"], shape)
+    request = _request("point", x, np.zeros(x.size), limb_darkening, rtol, workers)
+    return _magnify_groups(method, request, shape, {"rho": arrays["rho"]})
+
+
+def binary_magnification(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    s: ArrayLike,
+    q: ArrayLike,
+    rho: ArrayLike = 0.0,
+    limb_darkening: LimbDarkening | None = None,
+    method: str | MagnificationMethod = "auto",
+    rtol: float = 1e-4,
+    workers: int = 1,
+) -> Floats:
+    """Return the magnification of a source by a binary lens.
+
+    Lengths are in Einstein radii of the total mass, about the centre of mass. The primary is at
+    ``x = -s q / (1 + q)`` and its companion at ``x = s / (1 + q)``.
+
+    Parameters
+    ----------
+    x, y : array-like
+        Centre of the source.
+    s : array-like
+        Separation of the two masses.
+    q : array-like
+        Mass of the companion over that of the primary.
+    rho : array-like, optional
+        Radius of the source; 0 for a point source. Each distinct pair of ``q`` and ``rho`` is a
+        separate run of the method.
+    limb_darkening : LimbDarkening, optional
+        Brightness profile of the source, which is otherwise uniform.
+    method : str or MagnificationMethod, optional
+        How to compute it. The default meets ``rtol`` or warns.
+    rtol : float, optional
+        The relative error to accept, from 1e-8 to 0.1.
+    workers : int, optional
+        The number of threads; -1 for all cores.
+
+    Returns
+    -------
+    ndarray or float
+        The magnification, in the shape that the five arrays broadcast to.
+
+    Examples
+    --------
+    >>> import mulens_astropy as mu
+    >>> print(mu.binary_magnification(0.01, 0.01, s=0.8, q=0.1, rho=0.01, method="vbbl").round(2))
+    18.28
+    """
+    arrays = {"x": check_numbers(x, "x"), "y": check_numbers(y, "y")}
+    arrays |= {"s": _check_positive(s, "s"), "q": _check_positive(q, "q"), "rho": _check_rho(rho)}
+    shape = _common_shape(arrays)
+    xs, ys = _flatten(arrays["x"], shape), _flatten(arrays["y"], shape)
+    request = _request("binary", xs, ys, limb_darkening, rtol, workers)
+    request.s = _flatten(arrays["s"], shape)
+    return _magnify_groups(method, request, shape, {"q": arrays["q"], "rho": arrays["rho"]})
+
+
+def _check_rho(rho: ArrayLike) -> Floats:
+    array = check_numbers(rho, "rho")
+    if (array < 0).any():
+        raise InputError(f"rho must be positive, or 0 for a point source, not {array.min():g}.")
+    return array
+
+
+def _check_positive(value: ArrayLike, name: str) -> Floats:
+    array = check_numbers(value, name)
+    if (array <= 0).any():
+        raise InputError(f"{name} must be positive, not {array.min():g}.")
+    return array
+
+
+def _common_shape(arrays: dict[str, Floats]) -> tuple[int, ...]:
+    try:
+        return np.broadcast(*arrays.values()).shape
+    except ValueError as error:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
+        raise InputError(f"These shapes do not broadcast together: {shapes}.") from error
+
+
+def _flatten(array: Floats, shape: tuple[int, ...]) -> Floats:
+    """Always a copy: kernels are compiled for writable arrays, and the caller's stay safe."""
+    flat = np.empty(shape)
+    flat[...] = array
+    return flat.reshape(-1)
+
+
+def _request(
+    lens: str, x: Floats, y: Floats, limb_darkening: Any, rtol: Any, workers: Any
+) -> MagnificationRequest:
+    return MagnificationRequest(
+        lens=lens,
+        x=x,
+        y=y,
+        limb_darkening=check_limb_darkening(limb_darkening),
+        rtol=check_rtol(rtol),
+        workers=check_workers(workers),
+    )
+
+
+def _magnify_groups(
+    method: Any, request: MagnificationRequest, shape: tuple[int, ...], fields: dict[str, Floats]
+) -> Floats:
+    """Run the method once for each distinct value of the fields that a request has one of."""
+    resolved = resolve_method(method, request.lens)
+
+    def run(part: MagnificationRequest, values: Iterable[Any]) -> Floats:
+        for name, value in zip(fields, values, strict=True):
+            setattr(part, name, value.item())
+        return magnify(resolved, part, None)
+
+    if request.x.size == 0:
+        return np.empty(shape)
+    if all(array.size == 1 for array in fields.values()):
+        return run(request, fields.values()).reshape(shape)[()]
+    table = np.column_stack([_flatten(array, shape) for array in fields.values()])
+    order = np.lexsort(table.T)
+    starts = np.flatnonzero(np.diff(table[order], axis=0).any(axis=1)) + 1
+    out = np.empty(request.x.size)
+    for group in np.split(order, starts):
+        out[group] = run(request.select(group), table[group[0]])
+    return out.reshape(shape)

@@ -1,0 +1,86 @@
+"""The VBMicrolensing library as a magnification method."""
+
+import os
+import threading
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mulens_astropy.exceptions import MethodError
+from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.magnification._checks import check_rtol
+from mulens_astropy.magnification._protocol import MagnificationRequest
+
+# The library keeps working variables that all its instances share.
+_library_lock = threading.Lock()
+
+
+@dataclass(frozen=True, kw_only=True)
+class VBBL:
+    """Contour integration by the VBMicrolensing library (Bozza 2010; Bozza et al. 2018).
+
+    ``method="vbbl"`` is ``VBBL()``, which aims at the ``rtol`` of the model or function that it
+    is given to. Either option replaces that goal; with both, the library stops at whichever it
+    meets first. It runs on one thread, and does not report a goal that it misses.
+
+    Parameters
+    ----------
+    rtol : float, optional
+        Goal for the relative error (the library's ``RelTol``), from 1e-8 to 0.1.
+    atol : float, optional
+        Goal for the absolute error (its ``Tol``, and MulensModel's ``accuracy``), likewise.
+
+    Examples
+    --------
+    >>> import mulens_astropy as mu
+    >>> method = mu.magnification.VBBL(atol=1e-5)
+    >>> print(mu.binary_magnification(0.01, 0.01, s=0.8, q=0.1, rho=0.01, method=method).round(4))
+    18.2834
+    """
+
+    name: ClassVar[str] = "vbbl"
+    lenses: ClassVar[tuple[str, ...]] = ("binary",)
+
+    rtol: float | None = None
+    atol: float | None = None
+
+    def __post_init__(self) -> None:
+        for option in ("rtol", "atol"):
+            if getattr(self, option) is not None:
+                object.__setattr__(self, option, check_rtol(getattr(self, option), option))
+
+    def magnification(self, request: MagnificationRequest) -> Floats:
+        """Return the magnification at each position of the request."""
+        from VBMicrolensing import VBMicrolensing
+
+        with _library_lock:
+            result = self._call(VBMicrolensing(), request)
+        return result
+
+    def _goals(self, request: MagnificationRequest) -> tuple[float, float]:
+        """The relative and the absolute goal."""
+        if self.atol is not None:
+            return self.rtol or 0.0, self.atol
+        # The library's point-source test reads only the absolute goal. As A >= 1, this one is safe.
+        rtol = self.rtol or request.rtol
+        return rtol, rtol
+
+    def _call(self, library: Any, request: MagnificationRequest) -> Floats:
+        library.RelTol, library.Tol = self._goals(request)
+        library.a1 = 0.0 if request.limb_darkening is None else request.limb_darkening.u
+        q, rho = request.q, request.rho
+        rows = zip(request.s.tolist(), request.x.tolist(), request.y.tolist(), strict=True)
+        if rho == 0:
+            return np.array([library.BinaryMag0(s, q, x, y) for s, x, y in rows])
+        return np.array([library.BinaryMag2(s, q, x, y, rho) for s, x, y in rows])
+
+
+def _renew_lock() -> None:
+    """A forked child may inherit the lock from a thread that it does not have."""
+    global _library_lock
+    _library_lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)
