@@ -1,0 +1,31 @@
+"""Simulated spacecraft: geocentric ICRS positions, in au, as functions of the Julian date (TDB)."""
+
+import erfa
+import numpy as np
+
+from mulens_astropy.ephemeris import Ephemeris
+
+
+def earth(jd):
+    return erfa.epv00(jd, 0.0)[1]["p"]
+
+
+def circle(jd, radius, period, tilt):
+    angle = 2 * np.pi * (np.asarray(jd) - 2451545.0) / period
+    cos, sin = np.cos(angle), np.sin(angle)
+    return radius * np.stack([cos, sin * np.cos(tilt), sin * np.sin(tilt)], axis=-1)
+
+
+def trailing(jd):
+    """Like Spitzer: on its own orbit of the Sun, 1 to 2 au from the Earth in the 2010s."""
+    return circle(jd, 1.014, 373.0, 0.41) - earth(jd)
+
+
+def low_orbit(jd):
+    """Like HST: 6900 km from the geocentre, 15.1 times round in a day."""
+    return circle(jd, 4.6e-5, 1 / 15.1, 0.5)
+
+
+def tabulate(orbit, start, stop, step, name="probe"):
+    jd = start + step * np.arange(round((stop - start) / step) + 1)
+    return Ephemeris(jd, orbit(jd), name=name)
