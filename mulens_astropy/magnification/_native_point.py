@@ -6,6 +6,7 @@ import numpy as np
 
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.kernels.point.finite_source import finite_source_curve
+from mulens_astropy.kernels.point.multipoles import multipole_curve
 from mulens_astropy.kernels.point.paczynski import point_source_curve
 from mulens_astropy.kernels.threads import run_shares
 from mulens_astropy.magnification._protocol import MagnificationRequest
@@ -14,6 +15,14 @@ from mulens_astropy.magnification._protocol import MagnificationRequest
 _SMALLEST_RHO, _LARGEST_RHO = 1e-100, 1e9
 # Waking a thread costs about as much as this many positions.
 _POSITIONS_PER_THREAD = 2048
+
+# The relative error of the hexadecapole series is below this times (rho / u)^6, for u > 1.5 rho.
+_SERIES_ERROR = 0.032
+# The worst relative error for each number of rings in a panel. Like the bound above, it comes from
+# a dense grid of u / rho and rho, which is all that it depends on; gamma = 1 is the worst case.
+_RING_ERRORS = {4: 5e-3, 5: 6e-4, 6: 7e-5, 7: 2e-5, 8: 2e-6, 9: 4e-7, 10: 9e-8, 12: 8e-9, 14: 2e-9}
+# The part of rtol that those errors may use up.
+_MARGIN = 0.25
 
 
 def point_source(request: MagnificationRequest) -> Floats:
@@ -25,7 +34,36 @@ def point_source(request: MagnificationRequest) -> Floats:
 
 def auto(request: MagnificationRequest) -> Floats:
     """The hexadecapole series wherever it meets rtol, and exact discs elsewhere."""
-    return _finite_source(request, 30.0)
+    series_from = (_SERIES_ERROR / (_MARGIN * request.rtol)) ** (1 / 6)
+    return _finite_source(request, max(series_from, 1.5))
+
+
+def witt_mao94(request: MagnificationRequest) -> Floats:
+    """Exact discs, until the series is as good as their rounding error (1e-12) allows."""
+    return _finite_source(request, 50.0)
+
+
+def quadrupole(request: MagnificationRequest) -> Floats:
+    """The series up to rho^2."""
+    return _series(request, "quadrupole")
+
+
+def hexadecapole(request: MagnificationRequest) -> Floats:
+    """The series up to rho^4."""
+    return _series(request, "hexadecapole")
+
+
+def _series(request: MagnificationRequest, order: str) -> Floats:
+    x, y, rho = request.x, request.y, float(request.rho)
+    covered = np.hypot(x, y) < rho
+    if covered.any():
+        request.warn(
+            covered,
+            f"The {order} series diverges where the source covers the lens; use method='auto'.",
+        )
+    out = np.empty(x.size)
+    multipole_curve(x, y, rho, request.gamma, order == "hexadecapole", out)
+    return out
 
 
 def _finite_source(request: MagnificationRequest, series_from: float) -> Floats:
@@ -35,7 +73,7 @@ def _finite_source(request: MagnificationRequest, series_from: float) -> Floats:
         return point_source(request)
     if rho > _LARGEST_RHO:
         return np.ones(x.size)
-    rule, reach = _ring_rule(32), series_from * rho
+    rule, reach = _ring_rule(request.rtol), series_from * rho
     shares = min(request.workers, 1 + x.size // _POSITIONS_PER_THREAD)
     out = np.empty(x.size)
     run_shares(
@@ -44,9 +82,10 @@ def _finite_source(request: MagnificationRequest, series_from: float) -> Floats:
     return out
 
 
-@functools.cache
-def _ring_rule(rings: int) -> Floats:
+@functools.lru_cache
+def _ring_rule(rtol: float) -> Floats:
     """Gauss-Legendre nodes and weights on [0, 1], crowded towards the kink at 0 by squaring."""
+    rings = min(count for count, error in _RING_ERRORS.items() if error <= _MARGIN * rtol)
     nodes, weights = np.polynomial.legendre.leggauss(rings)
     root = (nodes + 1) / 2
     return np.array([root**2, root * weights])
