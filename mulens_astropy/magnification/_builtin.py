@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import cast
 
+from mulens_astropy.exceptions import MethodError
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.magnification._protocol import MagnificationRequest
 
@@ -14,12 +15,14 @@ Routine = Callable[[MagnificationRequest], Floats]
 class BuiltinMethod:
     """A name, and a routine for each kind of lens that it serves.
 
-    The routines are module-level functions, so that the method can be pickled.
+    The routines are module-level functions, so that the method can be pickled. A method that is
+    only for uniform sources names in ``darkened_twin`` the method to use for the others.
     """
 
     name: str
     point: Routine | None = None
     binary: Routine | None = None
+    darkened_twin: str | None = None
 
     @property
     def lenses(self) -> tuple[str, ...]:
@@ -28,6 +31,11 @@ class BuiltinMethod:
 
     def magnification(self, request: MagnificationRequest) -> Floats:
         """Run the routine for the request's lens."""
+        if self.darkened_twin is not None and request.gamma != 0:
+            raise MethodError(
+                f"The method {self.name!r} is for a uniform source, but this one has "
+                f"{request.limb_darkening}. Use {self.darkened_twin!r}, or no limb darkening."
+            )
         return cast(Routine, getattr(self, request.lens))(request)
 
     def __repr__(self) -> str:

@@ -6,21 +6,48 @@ from typing import Any
 from mulens_astropy.exceptions import MethodError
 from mulens_astropy.magnification import _native_point
 from mulens_astropy.magnification._builtin import BuiltinMethod
+from mulens_astropy.magnification._lee import lee09
+from mulens_astropy.magnification._point_lens import point_lens, point_source_point_lens
 from mulens_astropy.magnification._protocol import MagnificationMethod
+from mulens_astropy.magnification._small_source import yoo04
 from mulens_astropy.magnification._vbbl import VBBL
 
 METHODS: tuple[MagnificationMethod, ...] = (
     BuiltinMethod("auto", point=_native_point.auto),
     BuiltinMethod("point_source", point=_native_point.point_source),
+    BuiltinMethod("quadrupole", point=_native_point.quadrupole),
+    BuiltinMethod("hexadecapole", point=_native_point.hexadecapole),
+    BuiltinMethod("gould94", point=yoo04, darkened_twin="yoo04"),
+    BuiltinMethod("yoo04", point=yoo04),
+    BuiltinMethod("witt_mao94", point=_native_point.witt_mao94),
+    BuiltinMethod("lee09", point=lee09),
     VBBL(),
+    BuiltinMethod("point_lens", binary=point_lens),
 )
 
 # MulensModel's names for the same calculations. Case does not matter in any name.
 ALIASES = {
     "VBM": "vbbl",
+    "finite_source_uniform_Gould94": "gould94",
+    "finite_source_uniform_Gould94_direct": "gould94",
+    "finite_source_LD_Yoo04": "yoo04",
+    "finite_source_LD_Yoo04_direct": "yoo04",
+    "finite_source_LD_WittMao94": "witt_mao94",
+    "finite_source_LD_Lee09": "lee09",
 }
 
-_BY_NAME = {method.name.lower(): method for method in METHODS}
+# MulensModel's names that promise less than the nearest of ours, and so cannot be plain aliases.
+_NARROWER = (
+    BuiltinMethod(
+        "finite_source_uniform_WittMao94",
+        point=_native_point.witt_mao94,
+        darkened_twin="witt_mao94",
+    ),
+    BuiltinMethod("finite_source_uniform_Lee09", point=lee09, darkened_twin="lee09"),
+    BuiltinMethod("point_source_point_lens", binary=point_source_point_lens),
+)
+
+_BY_NAME = {method.name.lower(): method for method in (*METHODS, *_NARROWER)}
 _BY_NAME |= {alias.lower(): _BY_NAME[name] for alias, name in ALIASES.items()}
 
 

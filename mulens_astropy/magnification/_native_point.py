@@ -12,7 +12,7 @@ from mulens_astropy.kernels.threads import run_shares
 from mulens_astropy.magnification._protocol import MagnificationRequest
 
 # A smaller source is a point, and a larger one is not magnified, as far as floats can tell.
-_SMALLEST_RHO, _LARGEST_RHO = 1e-100, 1e9
+SMALLEST_RHO, LARGEST_RHO = 1e-100, 1e9
 # Waking a thread costs about as much as this many positions.
 _POSITIONS_PER_THREAD = 2048
 
@@ -69,9 +69,9 @@ def _series(request: MagnificationRequest, order: str) -> Floats:
 def _finite_source(request: MagnificationRequest, series_from: float) -> Floats:
     """Exact discs out to ``series_from`` source radii, and the series beyond."""
     x, y, rho, gamma = request.x, request.y, float(request.rho), request.gamma
-    if rho < _SMALLEST_RHO:
+    if rho < SMALLEST_RHO:
         return point_source(request)
-    if rho > _LARGEST_RHO:
+    if rho > LARGEST_RHO:
         return np.ones(x.size)
     rule, reach = _ring_rule(request.rtol), series_from * rho
     shares = min(request.workers, 1 + x.size // _POSITIONS_PER_THREAD)

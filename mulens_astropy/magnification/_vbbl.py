@@ -1,5 +1,6 @@
 """The VBMicrolensing library as a magnification method."""
 
+import math
 import os
 import threading
 from dataclasses import dataclass
@@ -15,6 +16,9 @@ from mulens_astropy.magnification._protocol import MagnificationRequest
 # The library keeps working variables that all its instances share.
 _library_lock = threading.Lock()
 
+# Far outside these ranges the library has given wrong numbers or failed to return.
+_RANGES = {"s": (1e-3, 100.0), "q": (1e-10, 1e10), "rho": (1e-8, 100.0), "|x|, |y|": (0.0, 1e10)}
+
 
 @dataclass(frozen=True, kw_only=True)
 class VBBL:
@@ -22,7 +26,8 @@ class VBBL:
 
     ``method="vbbl"`` is ``VBBL()``, which aims at the ``rtol`` of the model or function that it
     is given to. Either option replaces that goal; with both, the library stops at whichever it
-    meets first. It runs on one thread, and does not report a goal that it misses.
+    meets first. It runs on one thread, and does not report a goal that it misses. Results that
+    no binary lens can produce raise `~mulens_astropy.exceptions.MethodError`.
 
     Parameters
     ----------
@@ -54,8 +59,11 @@ class VBBL:
         """Return the magnification at each position of the request."""
         from VBMicrolensing import VBMicrolensing
 
+        _check_ranges(request)
+        # A new instance each time, because settings persist in one and some calls alter them.
         with _library_lock:
             result = self._call(VBMicrolensing(), request)
+        _refuse_impossible(result, request, slack=10 * max(self._goals(request)))
         return result
 
     def _goals(self, request: MagnificationRequest) -> tuple[float, float]:
@@ -72,8 +80,42 @@ class VBBL:
         q, rho = request.q, request.rho
         rows = zip(request.s.tolist(), request.x.tolist(), request.y.tolist(), strict=True)
         if rho == 0:
-            return np.array([library.BinaryMag0(s, q, x, y) for s, x, y in rows])
+            return np.array([_point_source(library, s, q, x, y) for s, x, y in rows])
         return np.array([library.BinaryMag2(s, q, x, y, rho) for s, x, y in rows])
+
+
+def _point_source(library: Any, s: float, q: float, x: float, y: float) -> float:
+    magnification: float = library.BinaryMag0(s, q, x, y)
+    if magnification == -1:  # its answer for a source exactly on a mass, where A is continuous
+        magnification = library.BinaryMag0(s, q, x + 4 * math.ulp(max(abs(x), s)), y)
+    return magnification
+
+
+def _check_ranges(request: MagnificationRequest) -> None:
+    offsets = np.abs([request.x, request.y])
+    values = (request.s, request.q, request.rho or [], offsets)
+    for (name, (lowest, highest)), value in zip(_RANGES.items(), values, strict=True):
+        array = np.ravel(value)
+        outside = array[~((array >= lowest) & (array <= highest))]
+        if outside.size:
+            raise MethodError(
+                f"The method 'vbbl' takes {name} from {lowest:g} to {highest:g}, "
+                f"not {outside[0]:g}. Use method='auto'."
+            )
+
+
+def _refuse_impossible(result: Floats, request: MagnificationRequest, slack: float) -> None:
+    """No lens of point masses dims a source, and a disc can only be magnified so much."""
+    ceiling = math.inf
+    if request.rho > 0:
+        # Twice what the whole mass gives a disc centred on it, were all as bright as its centre.
+        ceiling = 2 * math.hypot(1, 2 / request.rho) * (1 + request.gamma / 2)
+    impossible = ~((result > max(1 - slack, 0)) & (result < ceiling))
+    if impossible.any():
+        raise MethodError(
+            f"VBMicrolensing gave the impossible magnification {result[impossible][0]:g}; "
+            f"use method='auto'. {request._describe(impossible)}"
+        )
 
 
 def _renew_lock() -> None:

@@ -89,7 +89,8 @@ def _exact_discs(
         for ring in range(rule.shape[1]):
             node, factor = rule[0, ring], 3.0 * gamma * rule[1, ring]
             for j in range(discs):
-                depth = 1.0 - u[j] * (1.0 / rho)
+                # Subtract first: the root would turn a rounding error at the limb into 1e-8.
+                depth = (rho - u[j]) * (1.0 / rho)
                 kink = math.sqrt(depth if depth > 0.0 else 0.0)
                 t = kink + (end - kink) * node
                 r = 1.0 - t * t
