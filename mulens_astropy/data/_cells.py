@@ -1,0 +1,75 @@
+"""Numbers, dates and missing values as people write them in the cells of a table."""
+
+import csv
+import re
+from datetime import UTC, datetime
+
+MISSING = frozenset(
+    {"", "-", "--", "---", "...", "?", "#n/a", "n/a", "na", "nan", "none", "null", "untrusted"}
+)
+CALENDAR_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d(?:[T ][\d:.,]+ ?(?:Z|UTC?|[+-][\d:]+)?)?")
+
+_NUMBER_LIKE = re.compile(r"[+-]?[.,]?\d+(?:[.,']\d+)*\.?(?:[ed][+-]?\d+)?", re.IGNORECASE)
+_GROUPED = {
+    ".": re.compile(r"[+-]?\d{1,3}(?:(?:[,' ]\d{3})+\.\d*|(?:[,' ]\d{3}){2,})"),
+    ",": re.compile(r"[+-]?\d{1,3}(?:(?:[.' ]\d{3})+,\d*|(?:[.' ]\d{3}){2,})"),
+}
+_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_UNIX_EPOCH_JD = 2440587.5
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    """Return a line's cells, unquoted and trimmed. No delimiter means runs of white space."""
+    if '"' in line:
+        line = line if delimiter else " ".join(line.split())
+        cells = next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))
+    else:
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def is_missing(cell: str) -> bool:
+    """Return whether a cell says that there is no value."""
+    return cell.lower() in MISSING
+
+
+def is_numeric(cell: str) -> bool:
+    """Return whether a cell looks like a number, with either decimal mark, or a calendar date."""
+    return bool(
+        _NUMBER_LIKE.fullmatch(cell)
+        or CALENDAR_DATE.fullmatch(cell)
+        or any(pattern.fullmatch(cell) for pattern in _GROUPED.values())
+    )
+
+
+def decimal_mark(cells: list[str]) -> str:
+    """Return the decimal mark that most of `cells` use."""
+    numbers = [cell for cell in cells if is_numeric(cell)]
+    commas = sum(cell.rfind(",") > cell.rfind(".") for cell in numbers)
+    points = sum(cell.rfind(".") > cell.rfind(",") for cell in numbers)
+    return "," if commas > points else "."
+
+
+def to_number(cell: str, mark: str) -> float:
+    """Return a cell's value, or NaN if it is missing. Raise ValueError if it is no number.
+
+    A lone separator other than `mark`, as in 1,234, could be either kind and so is refused.
+    """
+    cell = cell.lower()
+    if cell in MISSING:
+        return float("nan")
+    other = "," if mark == "." else "."
+    if _GROUPED[mark].fullmatch(cell):
+        cell = re.sub(f"[{other}' ]", "", cell)
+    if other in cell or "_" in cell:
+        raise ValueError(cell)
+    return float(cell.replace(",", ".").replace("d", "e"))
+
+
+def to_julian_date(cell: str) -> float:
+    """Return the Julian date of an ISO date, or NaN if it is missing. Raise ValueError if not."""
+    if is_missing(cell):
+        return float("nan")
+    moment = datetime.fromisoformat(re.sub(r" ?(Z|UTC?)$", "", cell.replace("/", "-")))
+    elapsed = moment.replace(tzinfo=moment.tzinfo or UTC) - _UNIX_EPOCH
+    return _UNIX_EPOCH_JD + elapsed.total_seconds() / 86400

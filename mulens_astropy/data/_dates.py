@@ -1,0 +1,199 @@
+"""From a sheet's time column to full Julian dates in a known time system."""
+
+import re
+from dataclasses import dataclass
+
+import astropy.units as u
+import numpy as np
+
+from mulens_astropy.data import _cells, _columns
+from mulens_astropy.data._checks import Floats
+from mulens_astropy.data._curve import TIME_SYSTEM
+from mulens_astropy.data._options import Options
+from mulens_astropy.data._registry import Layout
+from mulens_astropy.data._sheet import Sheet
+from mulens_astropy.exceptions import DataError
+from mulens_astropy.times import as_days, parse_time_system
+
+MJD_ZERO = 2400000.5
+
+_FULL_DATES = (2_400_000, 2_500_000)
+# Below this, dates counted from 2460000 (up to 2034) are as plausible as those from 2450000.
+_LAST_AMBIGUOUS_DATE = 4000
+_LAST_SHORT_DATE = 20_000
+_MAX_SPAN_DAYS = 30_000
+
+_FRAMES = {
+    "BJD": "barycentric|bjd|bmjd|mbjd|btjd|bkjd",
+    "HJD": "heliocentric|hjd|hmjd|mhjd",
+    "JD": "geocentric|topocentric|julian|m?jd",
+}
+_FITS_KEYWORDS = ("timesys", "timeref")
+_NAMED_OFFSETS = {"[bh]?mjd|m[bh]jd|modified": MJD_ZERO, "btjd": 2457000.0, "bkjd": 2454833.0}
+_SUBTRACTED = re.compile(r"(?:[-+_]|minus) ?(24\d{5}(?:\.\d+)?|2\.4\d*e\+?0?6|[56]\d{4})(?!\d)")
+_DATE_IN_COMMENT = re.compile(
+    r"(?<![a-z])([bhm]{1,2}jd|jd(?= ?- ?24))(?:[_ (]{0,2}(?:utc|tai|tt|tdb|tcb)\b\)?)?'?"
+    r"(?: ?- ?(?:24\d{5}|[56]\d{4}\b)(?:\.\d+)?)?"
+)
+
+
+@dataclass(frozen=True)
+class Dates:
+    """Full Julian dates, NaN where a row has none, and how they were arrived at."""
+
+    jd: Floats
+    system: str
+    offset: float
+    assumed: list[str]
+
+
+def read_dates(sheet: Sheet, layout: Layout, options: Options) -> Dates:
+    """Return the dates. The user's word beats the survey's, the header's, and then the values."""
+    column, assumed = layout.time, list[str]()
+    statements = _statements(sheet, column)
+    time = sheet.time_object(column)
+    is_calendar = time is None and sheet.is_calendar(column)
+    system = options.time_system or layout.time_system or _system(sheet, statements, assumed)
+    if system is None:
+        system = "JD_UTC" if is_calendar else TIME_SYSTEM
+        assumed.append(f"time system {system}")
+    if time is None and not is_calendar:
+        days = _days(sheet, column)
+        offset = _offset(sheet, layout, options, statements, days, assumed)
+        return Dates(days + offset, system, offset, assumed)
+    if options.time_offset:
+        raise DataError(f"{sheet.title} has complete dates already. Leave out time_offset.")
+    if time is None:
+        return Dates(
+            sheet.convert(column, _cells.to_julian_date, "an ISO date"), system, 0, assumed
+        )
+    jd, present = np.full(len(time), np.nan), ~np.asarray(time.mask)
+    jd[present] = as_days(time[present], system)
+    return Dates(jd, system, 0, assumed)
+
+
+def _statements(sheet: Sheet, column: int) -> list[str]:
+    """Return what the header says about a time column, the most specific first."""
+    heading = sheet.headings[column]
+    statements = [heading.description, f"{heading.name} {heading.unit}"]
+    if sum(bool(_columns.matching([key], *_columns.TIME)) for key in sheet.keys) <= 1:
+        statements.insert(0, str(sheet.keywords.get("time_reference_frame", "")))
+        mentions = [m for note in sheet.notes for m in _DATE_IN_COMMENT.finditer(note.lower())]
+        if len({mention[1] for mention in mentions}) == 1:
+            statements.append(max((mention[0] for mention in mentions), key=len))
+    return [re.sub(r"(?<=\d),(?=\d{3})", "", text.lower()) for text in statements]
+
+
+def _mentions(text: str, words: str) -> re.Match[str] | None:
+    return re.search(f"(?<![a-z])({words})(?:utc|tai|tt|tdb|tcb)?(?![a-z])", text)
+
+
+def _system(sheet: Sheet, statements: list[str], assumed: list[str]) -> str | None:
+    if "time_system" in sheet.keywords:
+        return parse_time_system(sheet.keywords["time_system"]).name
+    statements = [*statements, *(str(sheet.keywords.get(k, "")).lower() for k in _FITS_KEYWORDS)]
+    frames = (f for text in statements for f, words in _FRAMES.items() if _mentions(text, words))
+    scales = (re.search(r"(?:(?<![a-z])|jd)(utc|tai|tt|tdb|tcb)(?![a-z])", t) for t in statements)
+    frame = next(frames, "BJD" if "bjdrefi" in sheet.keywords else None)
+    scale = next((found[1].upper() for found in scales if found), None)
+    if frame is None and scale is None:
+        return None
+    system = f"{frame or 'JD'}_{scale or ('TDB' if frame == 'BJD' else 'UTC')}"
+    if frame is None or scale is None:
+        assumed.append(f"{frame or scale} means {system}")
+    return system
+
+
+def _days(sheet: Sheet, column: int) -> Floats:
+    days = sheet.numbers(column)
+    days[~np.isfinite(days)] = np.nan
+    unit = u.Unit(sheet.headings[column].unit, parse_strict="silent")
+    if unit.is_equivalent(u.day) and unit != u.day:
+        raise DataError(
+            f"{sheet.title}: {sheet.describe(column)} is in {unit}. Convert it to days."
+        )
+    typical = _typical(days)
+    if typical > _LAST_AMBIGUOUS_DATE:
+        days[days == 0] = np.nan  # a placeholder, as in MOA's files
+    with np.errstate(over="ignore"):
+        strays = np.flatnonzero(np.abs(days - typical) > _MAX_SPAN_DAYS)
+    if len(strays):
+        raise DataError(
+            f"{sheet.where(strays[0])}: the date {days[strays[0]]} is far from the others, such as "
+            f"{typical}. Write all dates with the same offset, or remove that row."
+        )
+    return days
+
+
+def _typical(days: Floats) -> float:
+    """Return the middle one of the dates that are not placeholders."""
+    known = np.sort(days[np.isfinite(days) & (days != 0)])
+    return float(known[len(known) // 2]) if len(known) else 0.0
+
+
+def _offset(
+    sheet: Sheet,
+    layout: Layout,
+    options: Options,
+    statements: list[str],
+    days: Floats,
+    assumed: list[str],
+) -> float:
+    typical = _typical(days)
+    if options.time_offset is not None:
+        if abs(typical + options.time_offset) > _FULL_DATES[1]:
+            raise DataError(
+                f"time_offset={options.time_offset} turns the date {typical} of {sheet.title} into "
+                f"{typical + options.time_offset}. Give only what was subtracted from the dates."
+            )
+        return options.time_offset
+    stated = layout.time_offset or _stated_offset(sheet, statements)
+    if stated is None:
+        return _inferred_offset(sheet, days, assumed)
+    if typical and not _FULL_DATES[0] < typical + stated < _FULL_DATES[1]:
+        raise DataError(
+            f"The dates of {sheet.title} are said to count from {stated}, which does not fit the "
+            f"date {typical}. Give time_offset=, the number to add to them."
+        )
+    return stated
+
+
+def _stated_offset(sheet: Sheet, statements: list[str]) -> float | None:
+    zeros = (z for text in statements for w, z in _NAMED_OFFSETS.items() if _mentions(text, w))
+    zero = next(zeros, None)
+    for found in filter(None, map(_SUBTRACTED.search, statements)):
+        number = float(found[1])
+        if number > _FULL_DATES[0] - 1:
+            return number
+        if zero == MJD_ZERO:
+            return zero + number
+    return zero or _fits_offset(sheet)
+
+
+def _fits_offset(sheet: Sheet) -> float | None:
+    for stem, zero in (("bjdref", 0.0), ("jdref", 0.0), ("mjdref", MJD_ZERO)):
+        for keys in ((f"{stem}i", f"{stem}f"), (stem,)):
+            parts = [sheet.keywords.get(key, 0) for key in keys]
+            if keys[0] in sheet.keywords and all(isinstance(part, int | float) for part in parts):
+                return zero + sum(parts)
+    return None
+
+
+def _inferred_offset(sheet: Sheet, days: Floats, assumed: list[str]) -> float:
+    typical, last = _typical(days), np.nanmax(days, initial=-np.inf)
+    if _FULL_DATES[0] < typical < _FULL_DATES[1] or np.isnan(days).all():
+        return 0.0
+    if _LAST_AMBIGUOUS_DATE <= last < _LAST_SHORT_DATE:
+        assumed.append("time offset 2450000")
+        return 2450000.0
+    if last < _LAST_AMBIGUOUS_DATE:
+        readings = "could count from 2450000, from 2460000 or from an arbitrary zero"
+        choices = "2450000, 2460000 or 0"
+    elif last < 100_000:
+        readings = "could be HJD - 2400000 or MJD, which are half a day apart"
+        choices = "2400000, or 2400000.5 for MJD"
+    else:
+        readings, choices = "are not Julian dates", "the number to add to them"
+    raise DataError(
+        f"The dates of {sheet.title}, such as {typical}, {readings}. Give time_offset={choices}."
+    )

@@ -1,0 +1,147 @@
+"""Columns of text, separated by white space, commas, semicolons, tabs or bars."""
+
+import re
+from collections import Counter
+from itertools import islice
+
+from mulens_astropy.data import _cells
+from mulens_astropy.data._header import find_header, is_comment
+from mulens_astropy.data._registry import Container
+from mulens_astropy.data._sheet import SAMPLE_ROWS, Heading, TextSheet
+from mulens_astropy.data._source import Source
+from mulens_astropy.exceptions import DataError
+
+_DELIMITERS = (";", "\t", "|", ",", None)
+_FILLER = ' \t\f\v,;|"'
+_MAX_COLUMNS = 1000
+_SPACE_IN_DATE = re.compile(r"(?<=\d{4}[-/]\d\d[-/]\d\d) (?=\d\d:\d\d)")
+_TWO_NUMBERS = re.compile(r"\d\s+[-+.]?\d")
+_TRAILING_COMMENT = re.compile(r"\s#(?!N/A).*")
+_RULE = re.compile(r"[-=_+|:*~\s]*")
+
+
+def parse(source: Source) -> list[TextSheet]:
+    """Find the rows, the delimiter, the decimal mark and the header."""
+    lines = _lines(source)
+    numbers = [number for number, line in enumerate(lines) if _has_content(line)]
+    delimiter = _delimiter([lines[number] for number in numbers[:SAMPLE_ROWS]])
+    numbers = numbers[_first_row(lines, numbers, delimiter, source.title) :]
+    rows = [lines[number] for number in numbers]
+    rows, row_delimiter = _unquoted(rows, delimiter)
+    sample = [_cells.split(row, row_delimiter) for row in rows[:SAMPLE_ROWS]]
+    width = Counter(map(len, sample)).most_common(1)[0][0]
+    if width > _MAX_COLUMNS:
+        raise DataError(f"{source.title} has {width} columns; the limit is {_MAX_COLUMNS}.")
+    filled = [any(any(cells[n : n + 1]) for cells in sample) for n in range(width)]
+    preamble = [line for line in lines[: numbers[0]] if not _RULE.fullmatch(line.lstrip("#"))]
+    header, headings = find_header(preamble, delimiter, filled)
+    if delimiter is None or header is None or is_comment(preamble[header]):
+        headings = headings[:width]
+    sheet = TextSheet(
+        source.filename,
+        headings + [Heading()] * (width - len(headings)),
+        rows,
+        [number + 1 for number in numbers],
+        row_delimiter,
+        _cells.decimal_mark([cell for cells in sample for cell in cells]),
+        notes=[line for number, line in enumerate(preamble) if number != header],
+    )
+    _check_widths(sheet, sample)
+    return [sheet]
+
+
+def _lines(source: Source) -> list[str]:
+    lines = source.lines()
+    if source.head.startswith("<"):
+        if "<pre" not in source.head.lower():
+            raise DataError(f"{source.title} is a web page. Save the photometry that it links to.")
+        lines = [re.sub(r"<[^<>]*>", "", line) for line in lines]
+    if _SPACE_IN_DATE.search(source.head):
+        lines = [_SPACE_IN_DATE.sub("T", line) for line in lines]
+    return [_without_comment(line) if "#" in line else line for line in lines]
+
+
+def _without_comment(line: str) -> str:
+    is_plain = '"' not in line and not is_comment(line) and not re.search("[,;\t] ?#", line)
+    return _TRAILING_COMMENT.sub("", line) if is_plain else line
+
+
+def _has_content(line: str) -> bool:
+    start = line.lstrip(_FILLER)[:1]
+    return start.isdigit() or not (
+        is_comment(line.lstrip()) or _RULE.fullmatch(line.strip(_FILLER))
+    )
+
+
+def _delimiter(sample: list[str]) -> str | None:
+    """Return the delimiter that cuts the sample into the most whole numbers."""
+
+    def score(delimiter: str | None) -> float:
+        rows = [_cells.split(line, delimiter)[:_MAX_COLUMNS] for line in sample]
+        rows = [cells for cells in rows if sum(map(_cells.is_numeric, cells)) > 1]
+        if delimiter == "\t" and _is_padding(rows):
+            return -1
+        words = [cell for cells in rows for cell in cells if not _cells.is_numeric(cell)]
+        return sum(map(len, rows)) - len(words) - 0.5 * sum(map(_has_two_numbers, words))
+
+    return max(_DELIMITERS, key=score)
+
+
+def _has_two_numbers(cell: str) -> bool:
+    return bool(_TWO_NUMBERS.search(cell)) and not re.search("[a-zA-Z]{2}", cell)
+
+
+def _is_padding(rows: list[list[str]]) -> bool:
+    """Return whether a varying number of tabs lines up the same number of values."""
+    return len(set(map(len, rows))) > 1 and len({sum(map(bool, cells)) for cells in rows}) == 1
+
+
+def _first_row(lines: list[str], numbers: list[int], delimiter: str | None, title: str) -> int:
+    """Return how many of the lines with content come before the data."""
+    sample = [_cells.split(lines[number], delimiter) for number in numbers[:SAMPLE_ROWS]]
+    patterns = Counter(
+        tuple(n for n, cell in enumerate(cells) if _cells.is_numeric(cell)) for cells in sample
+    )
+    usual = max(patterns, key=lambda pattern: patterns[pattern] * len(pattern) ** 2, default=())
+    if len(usual) < 2:
+        raise DataError(f"{title} holds no photometry: it has no rows of two or more numbers.")
+    return next(row for row, cells in enumerate(sample) if _is_row(cells, usual))
+
+
+def _is_row(cells: list[str], numeric_columns: tuple[int, ...]) -> bool:
+    """Tell data from titles. A damaged row counts as data, so that it is reported and not lost."""
+    found = [cells[column] for column in numeric_columns if column < len(cells)]
+    numeric = sum(map(_cells.is_numeric, found))
+    if found and re.match(r"\d{4,}[.,]\d", found[0]):
+        return True
+    return numeric > 0 and numeric + sum(map(_cells.is_missing, found)) > len(numeric_columns) / 2
+
+
+def _unquoted(rows: list[str], delimiter: str | None) -> tuple[list[str], str | None]:
+    if not any('"' in row for row in rows):
+        return rows, delimiter
+    split_rows = (_cells.split(row, delimiter) for row in rows)
+    return ["\t".join(re.sub('[\t"]', " ", cell) for cell in cells) for cells in split_rows], "\t"
+
+
+def _check_widths(sheet: TextSheet, sample: list[list[str]]) -> None:
+    """Refuse a row with a number too few or too many, whose others may be in the wrong columns."""
+    counts = Counter(
+        n for cells in sample for n, cell in enumerate(cells) if _cells.is_numeric(cell)
+    )
+    least = 1 + max((n for n, count in counts.items() if 2 * count > len(sample)), default=0)
+    width = sheet.width
+    for row, line in enumerate(sheet.rows):
+        cells = line.split(sheet.delimiter)
+        if len(cells) == width:
+            continue
+        if len(cells) < least or any(
+            _cells.is_numeric(c.strip()) for c in islice(cells, width, width + 1)
+        ):
+            raise DataError(
+                f"{sheet.where(row)}: {line.strip()!r:.80} has {len(cells)} values where other "
+                f"rows have {width}. Mend that line, or start it with # to skip it."
+            )
+
+
+FORMAT = Container("plain", parse)
