@@ -1,1 +1,10 @@
-"""From time to source position; images, caustics and critical curves."""
+"""Images, critical curves and caustics.
+
+Lengths are in Einstein radii of the total mass, about the centre of mass. The primary of a binary
+lens is at ``x = -s q / (1 + q)`` and its companion at ``x = s / (1 + q)``.
+"""
+
+from mulens_astropy.geometry._caustics import caustics, critical_curves
+from mulens_astropy.geometry._images import Images, binary_images, point_images
+
+__all__ = ["Images", "binary_images", "caustics", "critical_curves", "point_images"]

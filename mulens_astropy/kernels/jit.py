@@ -16,6 +16,9 @@ Complexes = NDArray[np.complex128]
 Integers = NDArray[np.int64]
 Booleans = NDArray[np.bool_]
 
+# numba compiles a callee again for each literal integer passed to it, unless this hides the value.
+variable = cast(Callable[[int], int], np.intp)
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-adds only: the other fast-math licences would delete NaN tests and reorder sums.
@@ -34,6 +37,12 @@ def kernel(function: Function) -> Function:
 def subkernel(function: Function) -> Function:
     """Compile a function that only other kernels call, which spares it a Python wrapper."""
     compiler = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    return cast(Function, compiler(function))
+
+
+def lean_subkernel(function: Function) -> Function:
+    """Compile a `subkernel` that allocates nothing, and so need not count references to arrays."""
+    compiler = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)
     return cast(Function, compiler(function))
 
 

@@ -1,0 +1,79 @@
+"""Images, critical curves and caustics in the centre-of-mass frame, for users to look at."""
+
+import math
+
+import numpy as np
+
+from mulens_astropy.kernels.binary.caustic import new_nodes, point_between, trace, traceable
+from mulens_astropy.kernels.binary.lens import engine_x, make_lens
+from mulens_astropy.kernels.binary.quintic import (
+    ROOTS,
+    find_images,
+    new_parities,
+    new_roots,
+    seed_roots,
+)
+from mulens_astropy.kernels.binary.series_pass import load_padded
+from mulens_astropy.kernels.jit import Complexes, Floats, Integers, kernel, lean_subkernel
+from mulens_astropy.kernels.lanes import WIDTH, join, lane, norm, where
+
+BRANCHES = 8
+
+
+@lean_subkernel
+def _to_centre_of_mass(offset: complex, origin: float, q: float) -> complex:
+    x = offset.real + origin
+    return complex(x if q <= 1 else -x, offset.imag)
+
+
+@kernel
+def list_images(
+    x: Floats, y: Floats, s: float, q: float, positions: Complexes, magnifications: Floats
+) -> None:
+    """Fill one row for each source with its roots and their signed magnifications.
+
+    The magnification is NaN for a ghost, and for every root where the images were not found.
+    """
+    roots, parities = new_roots(), new_parities()
+    for start in range(0, len(x), WIDTH):
+        source_x = load_padded(x, start)
+        lens = make_lens(0 * source_x + s, q)
+        w = join(engine_x(source_x, lens, q), load_padded(y, start))
+        if start == 0:
+            seed_roots(roots, w, lens)
+        found = find_images(roots, parities, w, lens, 1e-5, 0.0)
+        for i in range(ROOTS):
+            z, v = roots[i], roots[i] - lens.a
+            jacobian = 1 - norm(lens.light / (z * z) + lens.heavy / (v * v))
+            signed = where(found & (abs(parities[i]) > 0), 1 / jacobian, np.nan)
+            for k in range(min(WIDTH, len(x) - start)):
+                positions[start + k, i] = _to_centre_of_mass(lane(z, k), s * lens.heavy, q)
+                magnifications[start + k, i] = lane(signed, k)
+
+
+@kernel
+def sample_branches(
+    s: float, q: float, density: int, critical: Complexes, caustic: Complexes, lengths: Integers
+) -> None:
+    """Fill one row for each branch with about `density` points, the cusps among them.
+
+    Rows 0 to 3 run from phase 0 to pi and rows 4 to 7 from 0 to -pi. `lengths` must start at zero,
+    and stays so if the curves cannot be traced.
+    """
+    nodes = new_nodes()
+    lens = traceable(make_lens(s, q))
+    count = trace(nodes, lens)
+    first = branch = 0
+    for last in range(count):
+        if not nodes[last].ends_branch:
+            continue
+        steps = max(1, math.ceil(density / (last - first)))
+        for n in range((last - first) * steps + 1):
+            k = min(first + n // steps, last - 1)
+            fraction = n / steps - (k - first)
+            phase = nodes[k].phase + fraction * (nodes[k + 1].phase - nodes[k].phase)
+            point = point_between(nodes[k], nodes[k + 1], phase, lens)
+            critical[branch, n] = _to_centre_of_mass(point.z, s * lens.heavy, q)
+            caustic[branch, n] = _to_centre_of_mass(point.w, -s * lens.light, q)
+            lengths[branch] = n + 1
+        first, branch = last + 1, branch + 1

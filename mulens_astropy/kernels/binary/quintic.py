@@ -1,0 +1,145 @@
+"""The images of `WIDTH` point sources at once, from the quintic of Witt & Mao (1995)."""
+
+from typing import Any
+
+import numpy as np
+
+from mulens_astropy.kernels.binary.lens import Lens
+from mulens_astropy.kernels.jit import lean_subkernel
+from mulens_astropy.kernels.lanes import (
+    COMPLEX_LANES,
+    REAL_LANES,
+    ComplexLanes,
+    Mask,
+    all_lanes,
+    conj,
+    norm,
+    spread,
+    where,
+)
+from mulens_astropy.kernels.scratch import scratch_array
+
+ROOTS = 5
+new_roots = scratch_array(COMPLEX_LANES, ROOTS)
+new_parities = scratch_array(REAL_LANES, ROOTS)
+
+# The `precision` that leaves the images of a source's centre good to about 1e-11.
+CENTRE_PRECISION = 3e-4
+
+_MAX_SWEEPS = 60
+_ATTEMPTS = 5
+# Steps this small beside the gaps between roots converge fully in two more sweeps, or are noise.
+_NEARLY_CONVERGED = 0.03**2
+# The quintic loses a root to infinity when the source is on a mass.
+_LEAST_OFFSET = 1e-17
+
+
+@lean_subkernel
+def seed_roots(roots: Any, w: ComplexLanes, lens: Lens) -> None:
+    """Guess the roots from scratch: three by the heavy mass, two by the light."""
+    reach = np.sqrt(lens.light)
+    roots[0] = lens.a + w + (0.6 + 0.8j)
+    roots[1] = lens.a + spread(-0.5 - 0.4j)
+    roots[2] = lens.a + spread(0.3 - 0.7j)
+    roots[3] = spread(reach * (0.4 + 0.3j))
+    roots[4] = spread(reach * (-0.2 - 0.5j))
+
+
+@lean_subkernel
+def find_images(
+    roots: Any, parities: Any, w: ComplexLanes, lens: Lens, precision: float, nudge: float
+) -> Mask:
+    """Move the roots to those of the sources w, and return the lanes in which that succeeded.
+
+    Each root gets the parity of its image, or 0 if it is a ghost. `precision` is the last step
+    allowed, as a fraction of the gap to the nearest root; the error left is about its cube. A
+    source within rounding of a caustic may be moved by a few times `nudge`.
+    """
+    w = where(norm(w) < _LEAST_OFFSET**2, spread(_LEAST_OFFSET + 0j), w)
+    for attempt in range(_ATTEMPTS):
+        converged = _refine(roots, w, lens, precision * precision)
+        found = converged & _classify(roots, parities, w, lens)
+        if all_lanes(found):
+            break
+        w = where(found, w, w + nudge * (attempt * attempt) * (0.6 + 0.8j))
+        precision *= 0.1
+        if attempt < _ATTEMPTS - 1:
+            seed_roots(roots, w + attempt * 0.3j, lens)
+    return found
+
+
+@lean_subkernel
+def _refine(roots: Any, w: ComplexLanes, lens: Lens, precision_squared: float) -> Mask:
+    """Iterate all roots together by the method of Aberth (1973), and say where they converged.
+
+    The quintic is P = N G + e D^2 with e = a m_light, D = z (z - a), N = conj(zeta) D + z - e,
+    zeta = w + a and G = (z - zeta) conj(w) D - w (z - e) - e (z - a). It is evaluated in these
+    factors, because multiplying them out costs up to nine digits for a planet or a wide binary.
+    """
+    zeta = w + lens.a
+    w_bar, zeta_bar = conj(w), conj(zeta)
+    e = lens.a * lens.light
+    sweeps_nearly_converged = 0
+    for sweep in range(_MAX_SWEEPS):
+        largest = spread(0.0)
+        for i in range(ROOTS):
+            z = roots[i]
+            v = z - lens.a
+            d, d_slope = z * v, z + v
+            n = zeta_bar * d + (z - e)
+            n_slope = zeta_bar * d_slope + 1
+            lever = (z - zeta) * w_bar
+            g = lever * d - w * (z - e) - e * v
+            g_slope = w_bar * d + lever * d_slope - w - e
+            ed = e * d
+            p = n * g + ed * d
+            p_slope = n_slope * g + n * g_slope + (ed + ed) * d_slope
+
+            gap1, gap2 = z - roots[i - 1], z - roots[i - 2]
+            gap3, gap4 = z - roots[i - 3], z - roots[i - 4]
+            pair12, pair34 = gap1 * gap2, gap3 * gap4
+            others = pair12 * pair34
+            others_slope = (gap1 + gap2) * pair34 + (gap3 + gap4) * pair12
+            step = p * others / (p_slope * others - p * others_slope)
+            # Now and then turn the steps, which frees roots caught in a symmetric cycle.
+            roots[i] = z - (step * (0.8 + 0.4j) if sweep % 8 == 7 else step)
+
+            nearest = min(min(norm(gap1), norm(gap2)), min(norm(gap3), norm(gap4)))
+            largest += norm(step) / nearest
+        if sweep % 8 == 7:
+            continue
+        if all_lanes(largest < precision_squared):
+            break
+        sweeps_nearly_converged += all_lanes(largest < _NEARLY_CONVERGED)
+        if sweeps_nearly_converged > 3:
+            break
+    return largest < _NEARLY_CONVERGED
+
+
+@lean_subkernel
+def _classify(roots: Any, parities: Any, w: ComplexLanes, lens: Lens) -> Mask:
+    """Tell images from ghosts, and say where their number and parities are those of a binary lens.
+
+    The lens equation maps an image to itself and each ghost to the other, so a ghost misses by at
+    least the gap to the nearest root, and an image by rounding alone.
+    """
+    count, parity_sum = spread(0.0), spread(0.0)
+    for i in range(ROOTS):
+        z = roots[i]
+        v = z - lens.a
+        to_light, to_heavy = 1 / z, 1 / v
+        light_pull, heavy_pull = lens.light * to_light, lens.heavy * to_heavy
+        miss = norm(v - w - conj(light_pull + heavy_pull))
+        shear = norm(light_pull * to_light + heavy_pull * to_heavy)
+        nearest = min(
+            min(norm(z - roots[i - 1]), norm(z - roots[i - 2])),
+            min(norm(z - roots[i - 3]), norm(z - roots[i - 4])),
+        )
+        # Beside a mass the shear magnifies rounding, while a ghost there misses by about s.
+        rounding = min(1e-12 * shear, 1e-6) * lens.a * lens.a
+        is_image = miss < max(0.25 * nearest, where(shear > 1e4, rounding, 0.0))
+        parity = where(is_image, where(shear < 1, 1.0, -1.0), 0.0)
+        parities[i] = parity
+        count += abs(parity)
+        parity_sum += parity
+    return (count > 2) & (abs(parity_sum + 1) < 0.5)

@@ -1,0 +1,175 @@
+"""The magnification of one finite source near the caustics, uniform or limb-darkened.
+
+With U(r) the magnification of a uniform disc, integrating the linear law by parts gives
+
+    A = U(rho) + 3 gamma / 2 integral of [U(rho sin psi) - U(rho)] sin(psi)^3 dpsi
+
+from 0 to pi / 2. U is smooth except at the radii where a ring touches a fold or meets a cusp.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mulens_astropy.kernels.binary.contour import Disc, broken_limb, smooth_limb
+from mulens_astropy.kernels.binary.lens import Lens
+from mulens_astropy.kernels.binary.multipoles import Series, series_sum
+from mulens_astropy.kernels.binary.proximity import limb_breaks
+from mulens_astropy.kernels.binary.rules import lobatto_rule
+from mulens_astropy.kernels.jit import lean_subkernel
+from mulens_astropy.kernels.lanes import spread
+from mulens_astropy.kernels.scratch import scratch_array
+
+# The series is trusted for a disc whose centre is this many radii from every caustic.
+SERIES_CLEARANCE = 2.5
+# ... and whose remainder is this fraction of the tolerance.
+SERIES_MARGIN = 0.5
+
+_NODES, _WEIGHTS, _HIGHEST, _NEXT_HIGHEST = lobatto_rule(7)
+_ANNULUS = np.dtype(
+    [
+        (name, np.float64)
+        for name in ("low", "high", "low_value", "high_value", "value", "error", "split")
+    ]
+)
+_MAX_ANNULI = 200
+_new_annuli = scratch_array(_ANNULUS, _MAX_ANNULI)
+_new_angles = scratch_array(np.float64, 64)
+
+
+class Source(NamedTuple):
+    """A source with all that its rings share: its series, and the caustics around it."""
+
+    centre: complex
+    rho: float
+    centre_sum: complex
+    series: Series
+    nearest: float
+    nodes: Any
+    stretches: Any
+    turns: Any
+    lens: Lens
+
+
+@lean_subkernel
+def _uniform(
+    source: Source, radius: float, roots: Any, tolerance: float, rtol: float
+) -> tuple[float, float]:
+    """U(radius) and its error, within the larger of an absolute and a relative tolerance."""
+    series, lens = source.series, source.lens
+    shrink = (radius / source.rho) * (radius / source.rho)
+    remainder = shrink * shrink * series.remainder
+    allowed = max(tolerance, rtol * series.point)
+    if source.nearest >= SERIES_CLEARANCE * radius and remainder < SERIES_MARGIN * allowed:
+        return series.point + shrink * (series.quadrupole + shrink * series.hexadecapole), remainder
+
+    angles = _new_angles()
+    count = limb_breaks(
+        angles, source.stretches, source.turns, source.nodes, source.centre, radius, lens
+    )
+    disc = Disc(source.centre, radius, source.centre_sum, max(tolerance, rtol))
+    wide_lens = Lens(spread(lens.a), lens.light, lens.heavy)
+    if count == 0:
+        value, converged = smooth_limb(disc, roots, wide_lens, rtol)
+        if converged:
+            return value, 0.0
+        angles[0], angles[1], count = 0.0, math.pi, 2
+    return broken_limb(disc, angles[:count], roots, wide_lens, rtol)
+
+
+@lean_subkernel
+def magnify_source(source: Source, gamma: float, roots: Any, rtol: float) -> tuple[float, float]:
+    """The magnification and its error."""
+    limb, limb_error = _uniform(source, source.rho, roots, 0.0, rtol if gamma == 0 else 0.5 * rtol)
+    if gamma == 0 or not limb_error < rtol * limb:
+        return limb, limb_error
+
+    # What the series misses grows as rho^6 or faster, so limb darkening keeps up to 0.61 of it.
+    missed = limb - series_sum(source.series, 0.0)
+    doubt = 0.15 * abs(gamma) * (abs(missed) + 0.1 * source.series.remainder)
+    if source.nearest > 1.3 * source.rho and doubt < 0.3 * rtol * limb:
+        return series_sum(source.series, gamma) + (1 - 0.42 * gamma) * missed, limb_error + doubt
+
+    tolerance = 0.5 * rtol * limb / (1.5 * abs(gamma))
+    integral, error = _radial_integral(source, limb, roots, tolerance)
+    return limb + 1.5 * gamma * integral, limb_error + 1.5 * abs(gamma) * error
+
+
+@lean_subkernel
+def _radial_integral(
+    source: Source, limb: float, roots: Any, tolerance: float
+) -> tuple[float, float]:
+    """Integrate over psi by annuli, always splitting the worst one; give value and error.
+
+    Lobatto's rule samples the ends of an annulus, so it cannot step over the jump in U that a
+    tiny caustic makes.
+    """
+    annuli = _new_annuli()
+    annuli[0].low, annuli[0].low_value, annuli[0].error = 0.0, 0.0, -1.0
+    count = 1
+    for k in range(len(source.turns)):
+        fraction = source.turns[k].distance / source.rho
+        if fraction < 1 and math.asin(fraction) > annuli[count - 1].low + 0.1:
+            inner, outer = annuli[count - 1], annuli[count]
+            inner.high = outer.low = math.asin(fraction)
+            inner.high_value = outer.low_value = _excess(source, outer.low, limb, roots, tolerance)
+            outer.error = -1.0
+            count += 1
+    annuli[count - 1].high, annuli[count - 1].high_value = math.pi / 2, 0.0
+    while True:
+        total, error, worst = 0.0, 0.0, 0
+        for k in range(count):
+            if annuli[k].error < 0:
+                _integrate_annulus(annuli[k], source, limb, roots, tolerance)
+            total += annuli[k].value
+            error += annuli[k].error
+            if annuli[k].error > annuli[worst].error:
+                worst = k
+        if count == _MAX_ANNULI or not error > tolerance:
+            return total, error
+        inner, outer = annuli[worst], annuli[count]
+        inner.error = -1.0
+        annuli[count] = inner
+        inner.high = outer.low = inner.split
+        inner.high_value = outer.low_value = _excess(source, outer.low, limb, roots, tolerance)
+        count += 1
+
+
+@lean_subkernel
+def _integrate_annulus(
+    annulus: Any, source: Source, limb: float, roots: Any, tolerance: float
+) -> None:
+    """Set the value and error of an annulus, and where to split it if that is needed."""
+    half_width = 0.5 * (annulus.high - annulus.low)
+    total = highest = next_highest = 0.0
+    for k in range(len(_NODES)):
+        if k == 0:
+            value = annulus.low_value
+        elif k == len(_NODES) - 1:
+            value = annulus.high_value
+        else:
+            psi = annulus.low + half_width * (_NODES[k] + 1)
+            value = _excess(source, psi, limb, roots, tolerance)
+        total += _WEIGHTS[k] * value
+        highest += _HIGHEST[k] * value
+        next_highest += _NEXT_HIGHEST[k] * value
+    annulus.value = half_width * total
+    annulus.error = 0.3 * half_width * math.sqrt(highest * highest + next_highest * next_highest)
+
+    # Legendre coefficients keep one sign if the trouble is at the upper end, else they alternate.
+    annulus.split = annulus.low + half_width * (1.3 if highest * next_highest > 0 else 0.7)
+    best = 0.96 * half_width
+    for k in range(len(source.turns)):
+        psi = math.asin(min(source.turns[k].distance / source.rho, 1.0))
+        if abs(psi - annulus.low - half_width) < best:
+            best, annulus.split = abs(psi - annulus.low - half_width), psi
+
+
+@lean_subkernel
+def _excess(source: Source, psi: float, limb: float, roots: Any, tolerance: float) -> float:
+    """The integrand at psi; NaN if its ring could not be integrated well enough."""
+    sine = math.sin(psi)
+    weight = sine * sine * sine
+    value, error = _uniform(source, source.rho * sine, roots, 0.5 * tolerance / weight, 0.0)
+    return (value - limb) * weight if error * weight < 4 * tolerance else np.nan
