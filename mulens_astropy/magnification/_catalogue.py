@@ -4,7 +4,7 @@ import difflib
 from typing import Any
 
 from mulens_astropy.exceptions import MethodError
-from mulens_astropy.magnification import _native_point
+from mulens_astropy.magnification import _native_binary, _native_point
 from mulens_astropy.magnification._builtin import BuiltinMethod
 from mulens_astropy.magnification._lee import lee09
 from mulens_astropy.magnification._point_lens import point_lens, point_source_point_lens
@@ -13,14 +13,19 @@ from mulens_astropy.magnification._small_source import yoo04
 from mulens_astropy.magnification._vbbl import VBBL
 
 METHODS: tuple[MagnificationMethod, ...] = (
-    BuiltinMethod("auto", point=_native_point.auto),
-    BuiltinMethod("point_source", point=_native_point.point_source),
-    BuiltinMethod("quadrupole", point=_native_point.quadrupole),
-    BuiltinMethod("hexadecapole", point=_native_point.hexadecapole),
+    BuiltinMethod("auto", point=_native_point.auto, binary=_native_binary.auto),
+    BuiltinMethod(
+        "point_source", point=_native_point.point_source, binary=_native_binary.point_source
+    ),
+    BuiltinMethod("quadrupole", point=_native_point.quadrupole, binary=_native_binary.quadrupole),
+    BuiltinMethod(
+        "hexadecapole", point=_native_point.hexadecapole, binary=_native_binary.hexadecapole
+    ),
     BuiltinMethod("gould94", point=yoo04, darkened_twin="yoo04"),
     BuiltinMethod("yoo04", point=yoo04),
     BuiltinMethod("witt_mao94", point=_native_point.witt_mao94),
     BuiltinMethod("lee09", point=lee09),
+    BuiltinMethod("contour", binary=_native_binary.contour),
     VBBL(),
     BuiltinMethod("point_lens", binary=point_lens),
 )

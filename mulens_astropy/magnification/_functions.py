@@ -111,7 +111,7 @@ def binary_magnification(
     Examples
     --------
     >>> import mulens_astropy as mu
-    >>> print(mu.binary_magnification(0.01, 0.01, s=0.8, q=0.1, rho=0.01, method="vbbl").round(2))
+    >>> print(mu.binary_magnification(0.01, 0.01, s=0.8, q=0.1, rho=0.01).round(2))
     18.28
     """
     arrays = {"x": check_numbers(x, "x"), "y": check_numbers(y, "y")}

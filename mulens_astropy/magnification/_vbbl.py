@@ -27,7 +27,8 @@ class VBBL:
     ``method="vbbl"`` is ``VBBL()``, which aims at the ``rtol`` of the model or function that it
     is given to. Either option replaces that goal; with both, the library stops at whichever it
     meets first. It runs on one thread, and does not report a goal that it misses. Results that
-    no binary lens can produce raise `~mulens_astropy.exceptions.MethodError`.
+    no binary lens can produce raise `~mulens_astropy.exceptions.MethodError`; wrong but possible
+    ones cannot be told from right ones.
 
     Parameters
     ----------
