@@ -1,0 +1,6 @@
+"""Astropy models from time to magnification, and from magnification to flux and magnitude."""
+
+from mulens_astropy.models._flux import Blend, Magnitude
+from mulens_astropy.models._lenses import BinaryLens, PointLens
+
+__all__ = ["BinaryLens", "Blend", "Magnitude", "PointLens"]

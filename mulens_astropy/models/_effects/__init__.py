@@ -1,0 +1,17 @@
+"""The groups of parameters that models are made of. To add one, write a module and list it here."""
+
+from mulens_astropy.models._effects._base import Effect
+from mulens_astropy.models._effects._binary import BinaryGeometry
+from mulens_astropy.models._effects._finite_source import FiniteSource
+from mulens_astropy.models._effects._linear_orbit import LinearOrbit
+from mulens_astropy.models._effects._parallax import Parallax
+from mulens_astropy.models._effects._rectilinear import Rectilinear
+
+# In the order in which they act. Those before BinaryGeometry see (x, y) = (tau, beta).
+EFFECTS: tuple[Effect, ...] = (
+    Rectilinear(),
+    FiniteSource(),
+    Parallax(),
+    BinaryGeometry(),
+    LinearOrbit(),
+)

@@ -1,0 +1,55 @@
+"""What a group of parameters declares, and the steps at which it can act."""
+
+from typing import Any
+
+from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.magnification._protocol import MagnificationRequest
+from mulens_astropy.models._parameters import ParameterSpec
+from mulens_astropy.models._settings import Setting, Settings
+
+# Parameters by name, free of units: floats, or arrays with one element per row of a batch.
+Values = dict[str, Any]
+
+
+class Effect:
+    """A group of parameters, and what it does to the source and the lens. It holds no state.
+
+    Attributes
+    ----------
+    name : str
+        What messages call it.
+    parameters : tuple of ParameterSpec
+        Every parameter of the group, whether given or derived.
+    choices : tuple of tuple of str
+        The sets of parameters that a user may give.
+    lenses : tuple of str
+        The kinds of lens that can have it.
+    required : bool
+        Whether those lenses must have it.
+    settings : tuple of Setting
+        The settings that it brings.
+    reference_epoch : str or None
+        The one of them that defaults to the epoch of ``t_0`` when a model is built.
+    """
+
+    name: str
+    parameters: tuple[ParameterSpec, ...]
+    choices: tuple[tuple[str, ...], ...]
+    lenses: tuple[str, ...] = ("point", "binary")
+    required = False
+    settings: tuple[Setting, ...] = ()
+    reference_epoch: str | None = None
+
+    def check(self, settings: Settings) -> None:
+        """Raise if the effect cannot work with these settings."""
+
+    def derive(self, values: Values) -> None:
+        """Add the parameters that were not given, by arithmetic that also works on arrays."""
+
+    def tabulate(self, days: Floats, observer: Any, settings: Settings) -> Floats | None:
+        """Compute whatever depends on the epochs but on no parameter; epochs are the last axis."""
+        return None
+
+    def apply(self, request: MagnificationRequest, values: Values, table: Any) -> None:
+        """Alter the source or the lens in place, given the result of `tabulate`."""
+        raise NotImplementedError

@@ -1,0 +1,27 @@
+"""A source with a disc."""
+
+import astropy.units as u
+
+from mulens_astropy.magnification._protocol import MagnificationRequest
+from mulens_astropy.models._effects._base import Effect, Values
+from mulens_astropy.models._parameters import ParameterSpec
+
+
+class FiniteSource(Effect):
+    """The source's radius, in Einstein radii or as the time taken to cross it."""
+
+    name = "finite source"
+    parameters = (
+        ParameterSpec("rho", "source radius", lowest=0.0),
+        ParameterSpec("t_star", "source crossing time rho t_E", u.day, lowest=0.0),
+    )
+    choices = (("rho",), ("t_star",))
+
+    def derive(self, values: Values) -> None:
+        if "rho" in values:
+            values["t_star"] = values["rho"] * values["t_E"]
+        else:
+            values["rho"] = values["t_star"] / values["t_E"]
+
+    def apply(self, request: MagnificationRequest, values: Values, table: None) -> None:
+        request.rho = values["rho"]

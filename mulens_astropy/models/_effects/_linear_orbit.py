@@ -1,0 +1,36 @@
+"""Orbital motion of a binary lens, to first order in time."""
+
+import math
+from typing import Any
+
+import astropy.units as u
+
+from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.kernels.trajectory import add_linear_orbit
+from mulens_astropy.magnification._protocol import MagnificationRequest
+from mulens_astropy.models._effects._base import Effect, Values
+from mulens_astropy.models._parameters import ParameterSpec
+from mulens_astropy.models._settings import Settings, epoch_setting
+
+_DAYS_PER_YEAR = u.yr.to(u.day)
+
+
+class LinearOrbit(Effect):
+    """s and alpha change at constant rates from their values at ``t_0_kep``."""
+
+    name = "lens orbit"
+    parameters = (
+        ParameterSpec("ds_dt", "rate of change of s", u.yr**-1),
+        ParameterSpec("dalpha_dt", "rate of change of alpha", u.deg / u.yr),
+    )
+    choices = (("ds_dt", "dalpha_dt"),)
+    lenses = ("binary",)
+    settings = (epoch_setting("t_0_kep"),)
+    reference_epoch = "t_0_kep"
+
+    def tabulate(self, days: Floats, observer: Any, settings: Settings) -> Floats:
+        return (days - settings["t_0_kep"]) / _DAYS_PER_YEAR
+
+    def apply(self, request: MagnificationRequest, values: Values, table: Floats) -> None:
+        turn_rate = math.radians(values["dalpha_dt"])
+        add_linear_orbit(table, values["ds_dt"], turn_rate, request.x, request.y, request.s)

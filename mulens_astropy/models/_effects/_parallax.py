@@ -1,0 +1,64 @@
+"""Annual, satellite and terrestrial parallax."""
+
+from typing import Any
+
+import numpy as np
+
+from mulens_astropy.exceptions import InputError, ParameterError
+from mulens_astropy.geometry._parallax import parallax_offsets
+from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.kernels.trajectory import add_parallax
+from mulens_astropy.magnification._protocol import MagnificationRequest
+from mulens_astropy.models._effects._base import Effect, Values
+from mulens_astropy.models._parameters import ParameterSpec
+from mulens_astropy.models._settings import Setting, Settings, epoch_setting
+from mulens_astropy.times import parse_time_system
+
+# The years 1858 to 2132: wide enough for any photometry, and far from any shortened date.
+_FIRST_JD, _LAST_JD = 2_400_000.0, 2_500_000.0
+
+
+def _check_switch(value: Any, settings: Settings) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"annual_parallax must be True or False, not {value!r}.")
+    return bool(value)
+
+
+class Parallax(Effect):
+    """The observer's departure from Earth's straight-line motion at ``t_0_par``."""
+
+    name = "parallax"
+    parameters = (
+        ParameterSpec("pi_E_N", "North component of the parallax"),
+        ParameterSpec("pi_E_E", "East component of the parallax"),
+    )
+    choices = (("pi_E_N", "pi_E_E"),)
+    settings = (epoch_setting("t_0_par"), Setting("annual_parallax", True, _check_switch))
+    reference_epoch = "t_0_par"
+
+    def check(self, settings: Settings) -> None:
+        if settings["coords"] is None:
+            raise ParameterError(
+                "Parallax needs the event's place on the sky: pass coords=, as a SkyCoord or a "
+                "string such as '18:04:45.71 -26:59:15.2'."
+            )
+        if not _FIRST_JD < settings["t_0_par"] < _LAST_JD:
+            raise ParameterError(
+                "Parallax needs full Julian dates to place the Earth, but t_0_par (by default "
+                f"t_0 + t_ref) is {settings['t_0_par']}. Give full dates, or keep a short t_0 and "
+                "pass its offset, such as t_ref=2450000, or t_ref=2400000.5 for an MJD."
+            )
+
+    def tabulate(self, days: Floats, observer: Any, settings: Settings) -> Floats:
+        strays = days[(days <= _FIRST_JD) | (days >= _LAST_JD)]
+        if strays.size:
+            raise InputError(
+                f"Parallax needs full Julian dates to place the Earth, but one time is {strays[0]}."
+                " Add the offset to short dates and MJDs: times never count from t_ref."
+            )
+        system = parse_time_system(settings["time_system"])
+        t_0_par = settings["t_0_par"] if settings["annual_parallax"] else None
+        return parallax_offsets(days, system, settings["coords"], observer, t_0_par)
+
+    def apply(self, request: MagnificationRequest, values: Values, table: Floats) -> None:
+        add_parallax(table, values["pi_E_N"], values["pi_E_E"], request.x, request.y)

@@ -1,0 +1,157 @@
+"""The form of a model: its kind of lens, and the parameters by which it is given."""
+
+import difflib
+import functools
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+from astropy.time import Time
+
+from mulens_astropy.exceptions import ParameterError
+from mulens_astropy.kernels.jit import Booleans
+from mulens_astropy.models._effects import EFFECTS
+from mulens_astropy.models._effects._base import Effect, Values
+from mulens_astropy.models._parameters import HUGE
+from mulens_astropy.models._settings import (
+    FARTHEST_EPOCH,
+    Setting,
+    Settings,
+    common_settings,
+    day_number,
+)
+
+PARAMETER_NAMES = frozenset(spec.name for effect in EFFECTS for spec in effect.parameters)
+
+
+class Form:
+    """A complete and consistent set of parameter names. Get one from `form_of`."""
+
+    def __init__(self, lens: str, names: frozenset[str]) -> None:
+        self.lens = lens
+        self.effects = tuple(effect for effect in _effects_of(lens) if _is_used(effect, names))
+        specs = [spec for effect in self.effects for spec in effect.parameters]
+        self.given = {spec.name: spec for spec in specs if spec.name in names}
+        self.derived = {spec.name: spec for spec in specs if spec.name not in names}
+        self.settings = settings_of(lens)
+        self._deriving = [
+            effect
+            for effect in self.effects
+            if any(spec.name in self.derived for spec in effect.parameters)
+        ]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return form_of, (self.lens, frozenset(self.given))
+
+    def complete(self, values: Values) -> Values:
+        """Add the derived parameters in place, and raise if any parameter is unphysical."""
+        for name, spec in self.given.items():
+            if not spec.lowest <= values[name] <= HUGE:
+                raise spec.out_of_range(values[name])
+        try:
+            for effect in self._deriving:
+                effect.derive(values)
+        except ZeroDivisionError:
+            raise ParameterError(
+                f"{' and '.join(self.derived)} cannot be derived from {values}, because that "
+                f"divides by zero. The {effect.name} takes {_describe_choices(effect)}."
+            ) from None
+        for name, spec in self.derived.items():
+            if not spec.lowest <= values[name] <= HUGE:
+                raise spec.out_of_range(values[name])
+        return values
+
+    def complete_rows(self, values: Values) -> Booleans:
+        """`complete` for arrays of values. Return which rows are physical."""
+        with np.errstate(all="ignore"):
+            for effect in self._deriving:
+                effect.derive(values)
+        specs = (self.given | self.derived).items()
+        in_range = [(spec.lowest <= values[name]) & (values[name] <= HUGE) for name, spec in specs]
+        return functools.reduce(np.logical_and, in_range)
+
+    def number(self, name: str, value: Any, settings: Settings) -> float:
+        """A user's value of a parameter as a float in the standard unit."""
+        spec = self.given[name]
+        if spec.is_epoch and isinstance(value, Time):
+            return day_number(value, settings, name) - settings["t_ref"]
+        return spec.number(value)
+
+    def parse(self, arguments: dict[str, Any]) -> tuple[Values, Settings]:
+        """Check a user's parameters and settings together. A setting of None gets its default."""
+        settings: dict[str, Any] = {}
+        for name, setting in self.settings.items():
+            value = arguments.get(name)
+            settings[name] = setting.default if value is None else setting.parse(value, settings)
+        values = {name: self.number(name, arguments[name], settings) for name in self.given}
+        t_0 = self.complete(dict(values))["t_0"] + settings["t_ref"]
+        for effect in self.effects:
+            if effect.reference_epoch is not None:
+                _settle_reference_epoch(settings, effect.reference_epoch, t_0)
+            effect.check(settings)
+        return values, settings
+
+
+@functools.cache
+def form_of(lens: str, names: frozenset[str]) -> Form:
+    """The one `Form` with these parameters."""
+    return Form(lens, names)
+
+
+@functools.cache
+def settings_of(lens: str) -> dict[str, Setting]:
+    """Every setting that a model of this lens takes, in the order in which they are parsed."""
+    own = [setting for effect in _effects_of(lens) for setting in effect.settings]
+    return {setting.name: setting for setting in (*common_settings(lens), *own)}
+
+
+def check_names(lens: str, names: Iterable[str], also_allowed: Collection[str] = ()) -> None:
+    """Refuse any name that is neither a parameter nor a setting of this lens."""
+    parameters = [spec.name for effect in _effects_of(lens) for spec in effect.parameters]
+    known = [*parameters, *settings_of(lens), *also_allowed]
+    for name in names:
+        if name not in known:
+            elsewhere = " It belongs to another kind of lens." if name in PARAMETER_NAMES else ""
+            raise ParameterError(
+                f"A {lens} lens has no parameter or setting {name!r}."
+                f"{elsewhere or suggestion(name, known)} Its parameters are "
+                f"{', '.join(parameters)}; its settings are {', '.join(settings_of(lens))}."
+            )
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, if one is near."""
+    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
+    return f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+
+
+def _effects_of(lens: str) -> list[Effect]:
+    return [effect for effect in EFFECTS if lens in effect.lenses]
+
+
+def _is_used(effect: Effect, names: frozenset[str]) -> bool:
+    """Whether ``names`` turn the effect on. Half of an effect, or too much of one, is an error."""
+    given = [spec.name for spec in effect.parameters if spec.name in names]
+    if not given and not effect.required:
+        return False
+    if set(given) not in map(set, effect.choices):
+        raise ParameterError(
+            f"The {effect.name} takes {_describe_choices(effect)}, "
+            f"but got {', '.join(given) or 'none of them'}."
+        )
+    return True
+
+
+def _describe_choices(effect: Effect) -> str:
+    return " or ".join(f"({', '.join(choice)})" for choice in effect.choices)
+
+
+def _settle_reference_epoch(settings: dict[str, Any], name: str, t_0: float) -> None:
+    if settings[name] is None:
+        settings[name] = t_0
+    elif abs(settings[name] - t_0) > FARTHEST_EPOCH:
+        raise ParameterError(
+            f"{name} = {settings[name]} and t_0 + t_ref = {t_0} seem to be on different offsets. "
+            f"{name} is a full day number, which never counts from t_ref; {name}=None resets it."
+        )

@@ -1,0 +1,144 @@
+"""The lens models."""
+
+from typing import Any
+
+from mulens_astropy import geometry
+from mulens_astropy.exceptions import InputError
+from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.models._lens_model import LensModel
+
+
+class PointLens(LensModel):
+    """The magnification of a source by one point mass, as a function of time.
+
+    All arguments are keywords. A parameter is a Quantity, or a bare number in the unit shown.
+    The model's ``param_names`` are those given; the others can be read as derived values.
+
+    Parameters
+    ----------
+    t_0 : `~astropy.time.Time` or float [d]
+        Time of closest approach, counted from ``t_ref``.
+    u_0, t_E, t_eff : float [1, d, d]
+        Any two of the impact parameter, the Einstein crossing time and their product.
+    rho, t_star : float [1, d], optional
+        The source's radius in Einstein radii, or else the time taken to cross it.
+    pi_E_N, pi_E_E : float, optional
+        The parallax vector, North and East. It needs ``coords`` and full Julian dates.
+
+    Other Parameters
+    ----------------
+    coords : `~astropy.coordinates.SkyCoord` or str, optional
+        The event's place on the sky.
+    observer : `~astropy.coordinates.EarthLocation` or Ephemeris, optional
+        Who sees the light curve. The default is the centre of the Earth.
+    t_0_par : `~astropy.time.Time` or float [d], optional
+        The epoch of the geocentric frame: by default ``t_0 + t_ref`` when the model is built.
+    annual_parallax : bool, optional
+        False leaves only the parallax from the observer's offset from the Earth.
+    limb_darkening : LimbDarkening, optional
+        The source's brightness profile. The default is uniform.
+    method : str, MagnificationMethod or MethodSchedule, optional
+        How to compute the magnification. ``"auto"`` takes the cheapest route that meets ``rtol``.
+    rtol : float, optional
+        The relative error allowed in the magnification, 1e-4 by default.
+    time_system : str, optional
+        What the model's day numbers are, ``"HJD_UTC"`` by default.
+    t_ref : `~astropy.time.Time` or float [d], optional
+        The day from which ``t_0`` counts, 0 by default. Input times never count from it.
+    fixed, tied, bounds, name, meta : optional
+        As for any `~astropy.modeling.Model`.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> import mulens_astropy as mu
+    >>> lens = mu.PointLens(t_0=2460000 * u.d, u_0=0.1, t_E=20 * u.d)
+    >>> lens([2460000, 2460020]).round(4)
+    array([10.0375,  1.3381])
+    >>> lens.t_eff
+    <Quantity 2. d>
+    """
+
+    _lens = "point"
+
+
+class BinaryLens(LensModel):
+    """The magnification of a source by two point masses, as a function of time.
+
+    It takes every parameter and setting of `PointLens`, and those below. Lengths are in Einstein
+    radii of the total mass, and ``t_0`` and ``u_0`` refer to the centre of mass.
+
+    Parameters
+    ----------
+    s, q : float
+        The separation of the masses, and the mass of the companion over that of the primary.
+    alpha : float [deg]
+        The angle of the trajectory (Skowron et al. 2011). Add 180 degrees to values from
+        MulensModel 1 and 2.
+    ds_dt, dalpha_dt : float [1/yr, deg/yr], optional
+        Constant rates of change of ``s`` and ``alpha``.
+
+    Other Parameters
+    ----------------
+    t_0_kep : `~astropy.time.Time` or float [d], optional
+        When the lens has the given ``s`` and ``alpha``: by default ``t_0 + t_ref`` when the model
+        is built.
+
+    Examples
+    --------
+    >>> import mulens_astropy as mu
+    >>> planet = mu.BinaryLens(t_0=2452848.06, u_0=0.1317, t_E=61.5, rho=0.00096,
+    ...                        s=1.12, q=0.0039, alpha=43.72)
+    >>> round(planet(2452842.0), 1)
+    11.9
+    """
+
+    _lens = "binary"
+
+    def caustics(self, time: Any = None, **options: Any) -> list[Floats]:
+        """Return the caustics, in the frame of `trajectory`.
+
+        Parameters
+        ----------
+        time : `~astropy.time.Time`, Quantity or float, optional
+            One epoch, which matters if the lens orbits. The default is ``t_0_kep``.
+        **options
+            Passed to `mulens_astropy.geometry.caustics`, such as ``n_points``.
+
+        Returns
+        -------
+        list of ndarray
+            Closed curves, each of shape (n, 2).
+
+        Examples
+        --------
+        >>> import mulens_astropy as mu
+        >>> lens = mu.BinaryLens(t_0=0, u_0=0.1, t_E=20, s=1, q=0.01, alpha=30,
+        ...                      ds_dt=1, dalpha_dt=0)
+        >>> len(lens.caustics()), len(lens.caustics(365))
+        (1, 2)
+        """
+        return geometry.caustics(**self._masses(time), **options)
+
+    def critical_curves(self, time: Any = None, **options: Any) -> list[Floats]:
+        """Return the critical curves. The arguments and the result are as for `caustics`.
+
+        Examples
+        --------
+        >>> import mulens_astropy as mu
+        >>> lens = mu.BinaryLens(t_0=0, u_0=0.1, t_E=20, s=0.5, q=0.01, alpha=30)
+        >>> len(lens.critical_curves())
+        3
+        """
+        return geometry.critical_curves(**self._masses(time), **options)
+
+    def _masses(self, time: Any) -> dict[str, Any]:
+        """The lens's s and q at one epoch."""
+        if time is None:
+            values = self._form.complete(self._given_values())
+            return {"s": values["s"], "q": values["q"]}
+        # The lens is the same for every observer, and an ephemeris need not cover this epoch.
+        request, shape = self.replace(observer=None)._request(time)
+        if request.s.size != 1:
+            raise InputError(f"time must be one epoch, not an array of shape {shape}.")
+        return {"s": request.s.item(), "q": request.q}

@@ -1,0 +1,101 @@
+"""What a parameter is, and how a user's value becomes a plain number in its unit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.modeling import Parameter
+
+from mulens_astropy.exceptions import ParameterError
+
+# Within these limits no product or ratio of parameters overflows on its way to a magnification.
+TINY, HUGE = 1e-30, 1e30
+
+
+@dataclass(frozen=True)
+class ParameterSpec:
+    """A parameter's name, unit and range. An epoch counts from ``t_ref`` and may be a Time."""
+
+    name: str
+    description: str
+    unit: u.UnitBase | None = None
+    lowest: float = -HUGE
+    is_epoch: bool = False
+
+    def number(self, value: Any) -> float:
+        """One value as a float in the parameter's unit, which a bare number is taken to be in."""
+        return plain_number(value, self.unit, self.name)
+
+    def with_unit(self, number: float) -> Any:
+        """The inverse of `number`."""
+        return number if self.unit is None else number * self.unit
+
+    def out_of_range(self, number: float) -> ParameterError:
+        """The error for a value that the parameter cannot take."""
+        sign = {TINY: "positive, ", 0.0: "zero or positive, "}.get(self.lowest, "")
+        return ParameterError(
+            f"{self.name} = {number!r} is unphysical: the {self.description} must be {sign}"
+            f"a finite number from {self.lowest:g} to {HUGE:g}. To keep a fitter in range, give "
+            "the parameter bounds."
+        )
+
+
+def plain_number(value: Any, unit: u.UnitBase | None, name: str) -> float:
+    """A scalar Quantity, Parameter or bare number as a float in ``unit``."""
+    if isinstance(value, float):
+        return float(value)
+    if isinstance(value, Parameter):
+        value = value.value if value.unit is None else value.quantity
+    if np.any(getattr(value, "mask", False)):
+        raise ParameterError(f"{name} is masked; give it a value.")
+    if isinstance(value, u.Quantity):
+        try:
+            value = value.to_value(unit or u.one)
+        except u.UnitsError:
+            wanted = f"in a unit that converts to {unit}" if unit else "dimensionless"
+            raise ParameterError(f"{name} must be {wanted}, not {value}.") from None
+    array = np.asarray(value)
+    if array.dtype.kind not in "iuf":
+        raise ParameterError(f"{name} must be a real number or a Quantity, not {value!r}.")
+    if array.size != 1:
+        raise ParameterError(
+            f"{name} must be one number, not an array of shape {array.shape}. For many sets of "
+            "parameters, pass rows to Event.objective, or loop over model.replace."
+        )
+    return float(array.item())
+
+
+class LensParameter(Parameter):
+    """An astropy Parameter that converts quantities and bounds to its own unit."""
+
+    spec: ParameterSpec
+
+    @classmethod
+    def from_spec(cls, spec: ParameterSpec) -> "LensParameter":
+        """The parameter that ``spec`` describes."""
+        parameter = cls(spec.name, description=spec.description, unit=spec.unit)
+        parameter.spec = spec
+        return parameter
+
+    def number(self) -> float:
+        """The present value in the standard unit. Fitters strip units; compounds may swap them."""
+        if (self._unit is self.spec.unit or self._unit is None) and self._value.size == 1:
+            return self._value.item()
+        return self.spec.number(self)
+
+    def assign(self, number: float) -> None:
+        """Set the value, in the standard unit."""
+        self.value = number
+        self._set_unit(self.spec.unit, force=True)
+
+    def _set_quantity(self, quantity: u.Quantity) -> None:
+        self.assign(self.spec.number(quantity))
+
+    def _set_bounds(self, bounds: tuple[Any, Any]) -> None:
+        # Astropy itself would drop the unit of a bound without converting it.
+        numbers = [None if bound is None else self.spec.number(bound) for bound in bounds]
+        Parameter.bounds.fset(self, numbers)
+
+    quantity = Parameter.quantity.setter(_set_quantity)
+    bounds = Parameter.bounds.setter(_set_bounds)

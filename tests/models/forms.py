@@ -1,0 +1,44 @@
+"""One model of every form, for the contract tests. A new effect adds its choices here."""
+
+import itertools
+
+import numpy as np
+
+import mulens_astropy as mu
+
+T_0 = 2456900.0
+COORDS = "18:00:00 -28:30:00"
+DAYS = T_0 + np.linspace(-40, 40, 24)
+
+TRAJECTORIES = [
+    {"u_0": 0.2, "t_E": 50.0},
+    {"u_0": 0.2, "t_eff": 10.0},
+    {"t_E": 50.0, "t_eff": 10.0},
+]
+SOURCES = [{}, {"rho": 0.02}, {"t_star": 1.0}]
+PARALLAXES = [{}, {"pi_E_N": 0.35, "pi_E_E": -0.5, "coords": COORDS}]
+BINARY = {"s": 1.1, "q": 0.01, "alpha": 50.0}
+LENSES = [{}, BINARY, BINARY | {"ds_dt": 0.3, "dalpha_dt": -20.0}]
+
+FORMS = [
+    {"t_0": T_0} | trajectory | source | parallax | lens
+    for trajectory, source, parallax, lens in itertools.product(
+        TRAJECTORIES, SOURCES, PARALLAXES, LENSES
+    )
+]
+
+
+def build(arguments):
+    return (mu.BinaryLens if "s" in arguments else mu.PointLens)(**arguments)
+
+
+def label(arguments):
+    return "-".join(name for name in arguments if name not in ("t_0", "coords", "q", "alpha"))
+
+
+def simulate(model, days=DAYS, *, source=100.0, blend=30.0, error=1.0, seed=0, **options):
+    """A simulated dataset with Gaussian noise and unequal errors."""
+    rng = np.random.default_rng(seed)
+    errors = error * rng.uniform(0.5, 2, len(days))
+    flux = source * model(days) + blend + errors * rng.normal(size=len(days))
+    return mu.MulensData.from_fluxes(days, flux, errors, **options)
