@@ -1,0 +1,83 @@
+"""The fastest route to chi2, for a point source behind a point lens."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mulens_astropy.event._routes import LensRoute
+from mulens_astropy.event._series import Series
+from mulens_astropy.kernels import fused
+from mulens_astropy.kernels.chi2 import SUMMARY_SIZE, fit_summaries
+from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.kernels.threads import run_shares
+from mulens_astropy.models._effects._base import Values
+from mulens_astropy.models._effects._parallax import Parallax
+from mulens_astropy.models._effects._rectilinear import Rectilinear
+from mulens_astropy.models._lens_model import LensModel
+
+# Fewer points than this take less time than waking a thread does.
+_POINTS_PER_THREAD = 50_000
+
+
+class FusedRoute(LensRoute):
+    """Runs `kernels.fused` on the tables of the model's curve."""
+
+    @staticmethod
+    def serves(model: LensModel) -> bool:
+        """Whether the model is a Paczynski curve, with or without parallax."""
+        simple = all(isinstance(effect, Rectilinear | Parallax) for effect in model._form.effects)
+        return simple and isinstance(model.method, str) and model.method in ("auto", "point_source")
+
+    def __init__(self, model: LensModel, series: Sequence[Series]) -> None:
+        # A point source has no limb, so all the datasets make one curve.
+        super().__init__(model, [replace(one, limb_darkening=None) for one in series])
+        tables, data = self.curves[0].tables, self.photometry
+        self._epochs = tables[Rectilinear.name], tables.get(Parallax.name, np.empty((2, 0)))
+        self._tables = (*self._epochs, data.points, data.chunks, data.datasets)
+
+    def magnification(self, values: Values, workers: int = 1) -> Floats:
+        magnification = np.empty(self.photometry.size)
+        fused.magnify_span(_lens(values), *self._epochs, 0, magnification)
+        return magnification
+
+    def fit(self, values: Values, fits: Floats, workers: int = 1) -> float:
+        data = self.photometry
+        if workers == 1 or data.size < 2 * _POINTS_PER_THREAD:
+            return fused.fit_lens(_lens(values), *self._tables, fits)
+        lens, summaries = _lens(values), np.empty((len(data.chunks), SUMMARY_SIZE))
+        parts = _even_parts(len(data.chunks), min(workers, data.size // _POINTS_PER_THREAD))
+
+        def work(share: int) -> None:
+            chunks, out = data.chunks[parts[share]], summaries[parts[share]]
+            fused.summarise_chunks(lens, *self._epochs, data.points, chunks, out)
+
+        run_shares(work, len(parts))
+        return fit_summaries(summaries, data.datasets, fits)
+
+    def chi2_of_rows(self, shared: Values, columns: Values, workers: int) -> Floats:
+        values = shared | columns
+        physical = self.form.complete_rows(values)
+        lenses = np.empty((physical.size, 5))
+        for index, column in enumerate(_lens(values)):
+            lenses[:, index] = column
+        chi2 = np.empty(physical.size)
+        worthwhile = chi2.size * self.photometry.size // _POINTS_PER_THREAD
+        parts = _even_parts(chi2.size, max(1, min(workers, chi2.size, worthwhile)))
+
+        def work(share: int) -> None:
+            fused.chi2_of_lenses(lenses[parts[share]], *self._tables, chi2[parts[share]])
+
+        run_shares(work, len(parts))
+        return np.where(physical, chi2, np.inf)
+
+
+def _lens(values: Values) -> fused.Lens:
+    pi_E_N, pi_E_E = values.get("pi_E_N", 0.0), values.get("pi_E_E", 0.0)
+    return values["t_0"], values["u_0"], values["t_E"], pi_E_N, pi_E_E
+
+
+def _even_parts(size: int, count: int) -> list[slice]:
+    return [slice(size * i // count, size * (i + 1) // count) for i in range(count)]

@@ -1,0 +1,86 @@
+"""An event's fluxes and residuals as tables."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+
+from mulens_astropy.data import MulensData
+from mulens_astropy.event._models import choose_route, present_values, shared_settings
+from mulens_astropy.event._photometry import Photometry, flux_residuals
+from mulens_astropy.event._series import Series, flux_columns, model_days
+from mulens_astropy.exceptions import EphemerisError
+from mulens_astropy.kernels import chi2
+from mulens_astropy.kernels.jit import Floats
+
+
+def flux_table(series: Sequence[Series], fits: Floats) -> QTable:
+    """The table that `Event.fluxes` describes."""
+    return QTable(
+        {
+            "dataset": [one.label for one in series],
+            "n_points": [one.rows.size for one in series],
+            "source_flux": fits[:, chi2.SOURCE],
+            "source_flux_err": np.sqrt(fits[:, chi2.SOURCE_VARIANCE]),
+            "blend_flux": fits[:, chi2.BLEND],
+            "blend_flux_err": np.sqrt(fits[:, chi2.BLEND_VARIANCE]),
+            "chi2": fits[:, chi2.CHI2],
+        }
+    )
+
+
+def residual_table(
+    model: Any,
+    datasets: Sequence[MulensData],
+    photometry: Photometry,
+    magnification: Floats,
+    fits: Floats,
+) -> QTable:
+    """The table that `Event.residuals` describes."""
+    parts = [
+        _residual_columns(model, data, one, magnification[span], fit)
+        for data, one, span, fit in zip(
+            datasets, photometry.series, photometry.spans, fits, strict=True
+        )
+    ]
+    return QTable({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+
+
+def _residual_columns(
+    model: Any, data: MulensData, series: Series, good_magnification: Floats, fit: Floats
+) -> dict[str, Any]:
+    bad = np.array(data["bad"])
+    days, magnification = np.empty((2, len(data)))
+    days[series.rows], magnification[series.rows] = series.days, good_magnification
+    if bad.any():
+        days[bad], magnification[bad] = _model_at_bad_rows(model, data, series)
+    flux, flux_err = flux_columns(data)
+    with np.errstate(invalid="ignore"):  # bad rows may hold anything
+        model_flux = fit[chi2.SOURCE] * magnification + fit[chi2.BLEND]
+        residual = flux_residuals(flux, magnification, fit)
+    return {
+        "dataset": np.full(len(data), series.label),
+        "jd": days * u.day,
+        "magnification": magnification,
+        "flux": flux,
+        "flux_err": flux_err,
+        "model_flux": model_flux,
+        "residual": residual,
+        "bad": bad,
+    }
+
+
+def _model_at_bad_rows(model: Any, data: MulensData, series: Series) -> tuple[Any, Any]:
+    """Day numbers and magnifications; NaN if the ephemeris ends before the bad rows do."""
+    rows = np.flatnonzero(data["bad"])
+    try:
+        days = model_days(data, rows, shared_settings(model), series.observer)
+        unused = np.ones(rows.size)
+        stand_in = replace(series, rows=rows, days=days, flux=unused, flux_err=unused)
+        route = choose_route(model, [stand_in])
+    except EphemerisError:
+        return np.nan, np.nan
+    return days, route.magnification(route.complete(present_values(model)))

@@ -1,0 +1,136 @@
+"""From an optimiser's vector to a model's parameters, through logarithms, ties and bounds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mulens_astropy.event._models import present_values
+from mulens_astropy.event._routes import MODEL_LOCK, lenses_in
+from mulens_astropy.exceptions import InputError, ParameterError
+from mulens_astropy.kernels.jit import Booleans, Floats
+from mulens_astropy.models._effects._base import Values
+from mulens_astropy.models._form import suggestion
+from mulens_astropy.models._parameters import plain_number
+
+_LOG = "log_"
+
+
+class Variables:
+    """The parameters that an objective varies, and a private copy of their model."""
+
+    def __init__(self, model: Any, names: Sequence[str]) -> None:
+        self.names = _check_names(names)
+        self._model = _standard_copy(model)
+        self.initial = present_values(self._model)
+        self._targets = [_target(model, name) for name in self.names]
+        if len(set(self._targets)) < len(self._targets):
+            raise InputError(f"names has a parameter twice: {self.names}.")
+        self._logarithmic = [target for target in self._targets if target not in self.names]
+        self.tied = [name for name in model.param_names if model.tied[name]]
+        self._bounds = [
+            (name, -math.inf if low is None else low, math.inf if high is None else high)
+            for name, (low, high) in model.bounds.items()
+            if (low, high) != (None, None) and name in (*self._targets, *self.tied)
+        ]
+        self.start = [self._start(target) for target in self._targets]
+
+    def values(self, row: list[float]) -> Values:
+        """All the model's parameters for one vector. Raise `ParameterError` if out of bounds."""
+        values = self.initial.copy()
+        values.update(zip(self._targets, row))  # noqa: B905  (the length is known to match)
+        for name in self._logarithmic:
+            try:
+                values[name] = 10.0 ** values[name]
+            except OverflowError:
+                values[name] = math.inf
+        if self.tied:
+            self._follow_ties(values)
+        for name, low, high in self._bounds:
+            if not low <= values[name] <= high:
+                raise _out_of_bounds(name, values[name], low, high)
+        return values
+
+    def columns(self, rows: Floats) -> tuple[Values, Booleans]:
+        """The varied parameters of the rows that are in bounds, and which those are. No ties."""
+        columns = dict(zip(self._targets, rows.T, strict=True))
+        with np.errstate(over="ignore", under="ignore"):
+            for name in self._logarithmic:
+                # Unlike power, this calls the same routine as Python does for a single row.
+                columns[name] = np.float_power(10.0, columns[name])
+        allowed = np.ones(len(rows), dtype=bool)
+        for name, low, high in self._bounds:
+            allowed &= (low <= columns[name]) & (columns[name] <= high)
+        return {name: column[allowed] for name, column in columns.items()}, allowed
+
+    def model_with(self, values: Values) -> Any:
+        """A new model with these values."""
+        with MODEL_LOCK:
+            model = self._model.copy()
+        _assign(model, values)
+        return model
+
+    def _follow_ties(self, values: Values) -> None:
+        """Apply the ties in the order of the parameters, as astropy's fitters do."""
+        with MODEL_LOCK:
+            _assign(self._model, values)
+            for name in self.tied:
+                parameter = getattr(self._model, name)
+                result = parameter.tied(self._model)
+                values[name] = parameter.value = plain_number(result, parameter.unit, name)
+
+    def _start(self, name: str) -> float:
+        value = plain_number(self.initial[name], None, name)
+        for bounded, low, high in self._bounds:
+            if bounded == name and not low <= value <= high:
+                raise _out_of_bounds(name, value, low, high)
+        if name not in self._logarithmic:
+            return value
+        if value <= 0:
+            raise ParameterError(f"{_LOG}{name} needs {name} > 0, but it is {value}. Vary {name}.")
+        return math.log10(value)
+
+
+def _check_names(names: Any) -> tuple[str, ...]:
+    listed = () if isinstance(names, str | set) or not isinstance(names, Iterable) else tuple(names)
+    if not listed or not all(isinstance(name, str) for name in listed):
+        raise InputError(f"names must be a list such as ['t_0', 'log_t_E'], not {names!r}.")
+    return listed
+
+
+def _standard_copy(model: Any) -> Any:
+    """A copy in which every lens parameter has its standard unit."""
+    copy = model.copy()
+    for lens in lenses_in(copy):
+        for name, number in lens._given_values().items():
+            getattr(lens, name).assign(number)
+    return copy
+
+
+def _target(model: Any, name: str) -> str:
+    """The parameter that an element of the vector sets."""
+    target = name if name in model.param_names else name.removeprefix(_LOG)
+    if target not in model.param_names:
+        raise ParameterError(
+            f"Cannot vary {name!r}.{suggestion(target, model.param_names)} The model's parameters "
+            f"are {', '.join(model.param_names)}, each of which may follow {_LOG!r}."
+        )
+    for constraint in ("fixed", "tied"):
+        if getattr(model, constraint)[target]:
+            raise ParameterError(
+                f"Cannot vary {target}, which is {constraint}. Leave it out of the names, or set "
+                f"model.{target}.{constraint} = False."
+            )
+    return target
+
+
+def _assign(model: Any, values: Values) -> None:
+    for name in model.param_names:
+        getattr(model, name).value = values[name]
+
+
+def _out_of_bounds(name: str, value: float, low: float, high: float) -> ParameterError:
+    return ParameterError(f"{name} = {value} is outside its bounds, {low} to {high}.")

@@ -1,0 +1,82 @@
+"""From epochs to chi2 in one pass over memory, for a point source behind a point lens.
+
+``lens`` holds t_0, u_0, t_E, pi_E_N and pi_E_E. ``offsets`` holds the observer's North and East
+offsets, and has no columns without parallax. The other tables are those of `kernels.chi2`.
+"""
+
+import numpy as np
+
+from mulens_astropy.kernels.chi2 import (
+    CHUNK_SIZE,
+    FIT_SIZE,
+    SUMMARY_SIZE,
+    fit_summaries,
+    summarise_chunk,
+)
+from mulens_astropy.kernels.jit import Floats, Integers, kernel
+from mulens_astropy.kernels.point.paczynski import paczynski
+from mulens_astropy.kernels.trajectory import along_track, with_parallax
+
+Lens = tuple[float, float, float, float, float]
+
+
+@kernel
+def magnify_span(lens: Lens, days: Floats, offsets: Floats, start: int, out: Floats) -> None:
+    """Fill ``out`` with the Paczynski (1986) curve at the epochs from ``start`` on."""
+    t_0, u_0, t_E, pi_E_N, pi_E_E = lens
+    days = days[start:]
+    if offsets.shape[1] == 0:
+        for i in range(out.size):
+            tau = along_track(days[i], t_0, t_E)
+            out[i] = paczynski(tau * tau + u_0 * u_0)
+    else:
+        north, east = offsets[0, start:], offsets[1, start:]
+        for i in range(out.size):
+            tau = along_track(days[i], t_0, t_E)
+            tau, beta = with_parallax(tau, u_0, north[i], east[i], pi_E_N, pi_E_E)
+            out[i] = paczynski(tau * tau + beta * beta)
+
+
+@kernel
+def summarise_chunks(
+    lens: Lens, days: Floats, offsets: Floats, points: Floats, chunks: Integers, summaries: Floats
+) -> None:
+    """Magnify and summarise each chunk while it is in the cache."""
+    scratch = np.empty(min(CHUNK_SIZE, days.size))
+    for i in range(chunks.shape[0]):
+        magnification = scratch[: chunks[i, 1] - chunks[i, 0]]
+        magnify_span(lens, days, offsets, chunks[i, 0], magnification)
+        summarise_chunk(magnification, points, chunks[i], summaries[i])
+
+
+@kernel
+def fit_lens(
+    lens: Lens,
+    days: Floats,
+    offsets: Floats,
+    points: Floats,
+    chunks: Integers,
+    datasets: Floats,
+    fits: Floats,
+) -> float:
+    """Fill ``fits`` for one lens, and return the total chi2."""
+    summaries = np.empty((chunks.shape[0], SUMMARY_SIZE))
+    summarise_chunks(lens, days, offsets, points, chunks, summaries)
+    return fit_summaries(summaries, datasets, fits)
+
+
+@kernel
+def chi2_of_lenses(
+    lenses: Floats,
+    days: Floats,
+    offsets: Floats,
+    points: Floats,
+    chunks: Integers,
+    datasets: Floats,
+    chi2: Floats,
+) -> None:
+    """Fill ``chi2`` for each row of ``lenses``."""
+    fits = np.empty((datasets.shape[0], FIT_SIZE))
+    for i in range(chi2.size):
+        lens = (lenses[i, 0], lenses[i, 1], lenses[i, 2], lenses[i, 3], lenses[i, 4])
+        chi2[i] = fit_lens(lens, days, offsets, points, chunks, datasets, fits)
