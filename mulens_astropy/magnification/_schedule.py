@@ -159,10 +159,9 @@ def _check_order(bounds: list[tuple[float, float]]) -> None:
 
 def _check_offset(bounds: list[tuple[float, float]], first: float, last: float) -> None:
     """Refuse windows in shortened dates for epochs in full ones, or the reverse."""
-    for bound in itertools.chain.from_iterable(bounds):
-        if _OTHER_OFFSET_DAYS < max(first - bound, bound - last) < math.inf:
+    for start, stop in bounds:
+        if max(first - stop, start - last) > _OTHER_OFFSET_DAYS:
             raise InputError(
-                f"A window of the MethodSchedule is bounded at {bound}, but the epochs run from "
-                f"{first} to {last}. Give both with the same offset (such as full Julian dates), "
-                "and use math.inf or -math.inf for an open end."
+                f"A window of the MethodSchedule runs from {start} to {stop}, but the epochs from "
+                f"{first} to {last}. Give both with the same offset, such as full Julian dates."
             )

@@ -94,7 +94,7 @@ def _point_source(library: Any, s: float, q: float, x: float, y: float) -> float
 
 def _check_ranges(request: MagnificationRequest) -> None:
     offsets = np.abs([request.x, request.y])
-    values = (request.s, request.q, request.rho or [], offsets)
+    values: tuple[Any, ...] = (request.s, request.q, request.rho or [], offsets)
     for (name, (lowest, highest)), value in zip(_RANGES.items(), values, strict=True):
         array = np.ravel(value)
         outside = array[~((array >= lowest) & (array <= highest))]

@@ -87,6 +87,7 @@ def test_bad_methods():
 def test_windows_in_shortened_dates_are_caught():
     with pytest.raises(InputError, match="same offset"):
         magnify(MethodSchedule([(7000, 7005, "lee09")]), _request([1, 2]), UTC)
+    assert MethodSchedule([(0, 1e9, "lee09")]).method_names(T) == "lee09"
 
 
 def test_a_warning_names_the_epochs():

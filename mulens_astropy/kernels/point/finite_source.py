@@ -1,6 +1,7 @@
 """A finite source behind a point lens: a series far from the lens, exact discs near it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -33,11 +34,14 @@ def finite_source_curve(
     index = np.empty(_BLOCK, np.int64)
     work = np.empty((5, _BLOCK))
     u, exact = work[0], work[1]
+    # As literals, these would make numba compile a second copy of each function that takes them.
+    hexadecapole: Any = np.bool_(True)
+    empty: Any = np.int64(0)
     for start in range(share * _BLOCK, out.size, shares * _BLOCK):
         stop = start + _BLOCK
         xs, ys, block = x[start:stop], y[start:stop], out[start:stop]
-        multipole_curve(xs, ys, rho, gamma, np.bool_(True), block)
-        covering = _gather(xs, ys, 0.0, rho, np.int64(0), index, u)
+        multipole_curve(xs, ys, rho, gamma, hexadecapole, block)
+        covering = _gather(xs, ys, 0.0, rho, empty, index, u)
         count = _gather(xs, ys, rho, reach, covering, index, u)
         if count > 0:
             _exact_discs(u, covering, count, rho, gamma, rule, work, exact)
