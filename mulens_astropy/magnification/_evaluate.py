@@ -1,7 +1,6 @@
 """Run a resolved method or schedule on a request."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mulens_astropy.exceptions import MethodError
 from mulens_astropy.kernels.jit import Floats
@@ -22,15 +21,6 @@ def magnify(
     if isinstance(method, MethodSchedule):
         return _follow_schedule(method, request, time_system)
     return _checked_result(method, request)
-
-
-def method_names(
-    method: MagnificationMethod | MethodSchedule, epochs: Floats, time_system: TimeSystem
-) -> NDArray[np.str_]:
-    """Return the name of the method that `magnify` would run at each epoch, in their shape."""
-    if isinstance(method, MethodSchedule):
-        return method.method_names(epochs, time_system=time_system.name)
-    return np.full(epochs.shape, method.name)
 
 
 def _follow_schedule(

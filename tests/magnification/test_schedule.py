@@ -11,8 +11,7 @@ import mulens_astropy as mu
 from mulens_astropy import MethodSchedule
 from mulens_astropy.exceptions import AccuracyWarning, InputError, MethodError
 from mulens_astropy.magnification import MagnificationRequest
-from mulens_astropy.magnification._evaluate import magnify, method_names
-from mulens_astropy.magnification._registry import resolve_method
+from mulens_astropy.magnification._evaluate import magnify
 from mulens_astropy.times import parse_time_system
 
 T = 2457000.0
@@ -29,7 +28,7 @@ def test_each_epoch_gets_the_method_that_is_reported():
     schedule = MethodSchedule(windows, default="point_source")
     request = _request([4, 0.5, 1, 9, 3.9])
     names = ["quadrupole", "point_source", "yoo04", "quadrupole", "yoo04"]
-    assert method_names(schedule, request.epochs, UTC).tolist() == names
+    assert schedule.method_names(request.epochs).tolist() == names
     expected = [
         mu.point_magnification(u, rho=0.02, method=name)
         for u, name in zip(request.x, names, strict=True)
@@ -41,8 +40,6 @@ def test_names_keep_the_shape_of_the_times():
     assert MethodSchedule([]).method_names(np.zeros((2, 3))).shape == (2, 3)
     assert MethodSchedule([(0, 1, "VBM")]).method_names(0.5) == "vbbl"
     assert MethodSchedule([(0, 1, "VBM")]).method_names([]).shape == (0,)
-    single = resolve_method("lee09", "point")
-    assert method_names(single, np.zeros((1, 2)), UTC).tolist() == [["lee09", "lee09"]]
 
 
 @pytest.mark.parametrize("start", [T, T * units.d, T * 24 * units.h, Time(T, format="jd")])
