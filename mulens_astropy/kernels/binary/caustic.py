@@ -88,11 +88,13 @@ def critical_point(z: complex, phase: float, lens: Lens) -> CriticalPoint:
         light1, heavy1 = lens.light * to_light, lens.heavy * to_heavy
         light2, heavy2 = light1 * to_light, heavy1 * to_heavy
         light3, heavy3 = light2 * to_light, heavy2 * to_heavy
-        over_f2 = reciprocal(-2 * (light3 + heavy3))
+        f2 = -2 * (light3 + heavy3)
+        over_f2 = reciprocal(f2)
         bending = 6 * (light3 * to_light + heavy3 * to_heavy) * over_f2
         step = (target - light2 - heavy2) * over_f2
         z += step
-        crowding = norm(to_light) + norm(to_heavy) + 0.25 * norm(bending)
+        # The curve changes course near a mass, and where it is unlike the ring of a single one.
+        crowding = norm(to_light) + norm(to_heavy) + norm(bending - 1.5 * f2 * conj(target))
         if norm(step) * crowding < 1e-15:
             break
     w = z - lens.a + conj((light2 + heavy2) * step - light1 - heavy1)

@@ -55,7 +55,8 @@ def find_images(
     allowed, as a fraction of the gap to the nearest root; the error left is about its cube. A
     source within rounding of a caustic may be moved by a few times `nudge`.
     """
-    w = where(norm(w) < _LEAST_OFFSET**2, spread(_LEAST_OFFSET + 0j), w)
+    on_a_mass = min(norm(w), norm(w + lens.a)) < _LEAST_OFFSET**2
+    w = where(on_a_mass, w + 1j * _LEAST_OFFSET, w)
     for attempt in range(_ATTEMPTS):
         converged = _refine(roots, w, lens, precision * precision)
         found = converged & _classify(roots, parities, w, lens)
