@@ -1,7 +1,8 @@
 """The `Ephemeris` class."""
 
 import warnings
-from typing import Any, Self
+from os import PathLike
+from typing import Any, Literal, Self
 
 import astropy.units as u
 import numpy as np
@@ -10,6 +11,9 @@ from numpy.typing import NDArray
 
 from mulens_astropy import times
 from mulens_astropy.ephemeris._earth import check_dates
+from mulens_astropy.ephemeris._files import read_file, write_file
+from mulens_astropy.ephemeris._frames import Rows
+from mulens_astropy.ephemeris._horizons import fetch
 from mulens_astropy.ephemeris._rows import TOLERANCE, check_version, clean_rows, describe_date
 from mulens_astropy.ephemeris._track import Track
 from mulens_astropy.exceptions import AccuracyWarning, EphemerisError
@@ -53,6 +57,109 @@ class Ephemeris:
         self._name = None if name is None else str(name)
         self._track = Track(*clean_rows(time, xyz))
 
+    @classmethod
+    def read(
+        cls,
+        path: str | PathLike[str],
+        *,
+        kind: Literal["radec", "geocentric", "heliocentric", "barycentric"] | None = None,
+        frame: Literal["icrs", "ecliptic"] | None = None,
+        name: str | None = None,
+    ) -> Self:
+        r"""Read saved Horizons output, a plain table, or a file made by `write`.
+
+        Parameters
+        ----------
+        path : path-like
+            A local file.
+        kind : {"radec", "geocentric", "heliocentric", "barycentric"}, optional
+            What follows the date in a table without a header: geocentric right ascension,
+            declination and distance (dates in UTC), or x, y and z in au about the given origin
+            (dates in TDB). Needed only if the numbers could be of more than one kind.
+        frame : {"icrs", "ecliptic"}, optional
+            The axes of x, y and z in a table without a header; ICRS by default.
+        name : str, optional
+            The spacecraft's name, in place of the one in the file.
+
+        Returns
+        -------
+        Ephemeris
+
+        Examples
+        --------
+        >>> from mulens_astropy import Ephemeris
+        >>> path = getfixture("tmp_path") / "probe.txt"
+        >>> _ = path.write_text("2460000.5 1.00 -0.5 0.1 \n 2460001.5 1.01 -0.5 0.1")
+        >>> Ephemeris.read(path, kind="geocentric")
+        <Ephemeris: 2 rows, 2023-02-25 to 2023-02-26>
+        """
+        rows = read_file(path, kind, frame)
+        return cls(rows.jd, rows.xyz, name=rows.name if name is None else name)
+
+    @classmethod
+    def from_horizons(
+        cls,
+        target: str | int,
+        start: Any,
+        stop: Any,
+        *,
+        step: u.Quantity | str | None = None,
+        cache: bool | Literal["update"] = True,
+    ) -> Self:
+        """Fetch a spacecraft's path from JPL Horizons.
+
+        Parameters
+        ----------
+        target : str or int
+            Spitzer, Kepler, K2, Gaia, JWST, Roman, Euclid, TESS, Swift or HST, in any case; a
+            Horizons id; or another spacecraft's name for Horizons to look up.
+        start, stop : `~astropy.time.Time`, str, `~astropy.units.Quantity` or float
+            The dates to cover. Strings are calendar dates in UTC; day numbers are full Julian
+            dates in TDB. The table may end up to one step after `stop`.
+        step : `~astropy.units.Quantity` or str, optional
+            The longest time between rows: whole minutes, or a string like "1d", "6h" or "10m".
+            The default suits the orbit of the spacecraft named above, and is 1 h for others.
+        cache : bool or "update", optional
+            Whether to use and keep replies on disk. "update" fetches again and keeps the result.
+
+        Returns
+        -------
+        Ephemeris
+
+        Raises
+        ------
+        ServiceError
+            If Horizons cannot be reached, refuses the request, or answers something else.
+
+        Examples
+        --------
+        >>> from mulens_astropy import Ephemeris
+        >>> Ephemeris.from_horizons("Spitzer", "2014-06-01", "2014-08-01")  # doctest: +SKIP
+        """
+        rows = fetch(target, start, stop, step, cache)
+        return cls(rows.jd, rows.xyz, name=rows.name)
+
+    def write(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Store the table exactly, as ECSV. A failed write leaves an existing file whole.
+
+        Parameters
+        ----------
+        path : path-like
+            The file to make.
+        overwrite : bool, optional
+            Whether to replace an existing file.
+
+        Examples
+        --------
+        >>> from mulens_astropy import Ephemeris
+        >>> path = getfixture("tmp_path") / "probe.ecsv"
+        >>> probe = Ephemeris([2460000, 2460001], [[1.0, 0, 0], [1.01, 0, 0]])
+        >>> probe.write(path)
+        >>> Ephemeris.read(path) == probe
+        True
+        """
+        write_file(path, Rows(self._track.jd, self._track.xyz, self._name), overwrite)
+
     @property
     def name(self) -> str | None:
         """The name of the spacecraft, if known."""
@@ -89,7 +196,7 @@ class Ephemeris:
         Warns
         -----
         AccuracyWarning
-            If the rows are too far apart for that accuracy.
+            If the rows are too far apart, or too irregular, for that accuracy.
 
         Examples
         --------
@@ -108,8 +215,9 @@ class Ephemeris:
         xyz, error = self._track(jd_tdb)
         if np.any(error > TOLERANCE):
             warnings.warn(
-                f"{self!r} has too few rows around {_list_dates(jd_tdb[error > TOLERANCE])}: the "
-                f"position may be wrong by {error.max():.0e} au. Use a table with a shorter step.",
+                f"{self!r} may be wrong by {error.max():.0e} au at "
+                f"{_list_dates(jd_tdb[error > TOLERANCE])}, where its rows are far apart or jump. "
+                "If that matters, use a table with a shorter step.",
                 AccuracyWarning,
                 stacklevel=3,
             )

@@ -37,6 +37,14 @@ def clean_rows(time: Any, xyz: Any) -> tuple[NDArray[np.float64], NDArray[np.flo
     return jd, positions
 
 
+def check_distances(xyz: NDArray[np.float64]) -> None:
+    """Refuse positions that cannot be those of an observer, in au."""
+    if not np.all(np.abs(xyz) < FARTHEST):
+        raise EphemerisError(
+            f"Positions must be finite and within {FARTHEST:.0f} au. Are they in km?"
+        )
+
+
 def describe_date(jd_tdb: float) -> str:
     """Return a date as both a Julian and a calendar date, for messages."""
     return f"JD {jd_tdb:.5f} ({times.as_time(jd_tdb, 'JD_TDB').to_value('iso', 'date')})"
@@ -58,8 +66,5 @@ def _as_au(xyz: Any) -> NDArray[np.float64]:
         positions = np.asarray(u.Quantity(xyz, u.au, dtype=float).value)
     except (TypeError, ValueError) as error:
         raise EphemerisError(f"xyz must be lengths, or bare numbers in au: {error}") from None
-    if not np.all(np.abs(positions) < FARTHEST):
-        raise EphemerisError(
-            f"Positions must be finite and within {FARTHEST:.0f} au of the Earth. Are they in km?"
-        )
+    check_distances(positions)
     return positions

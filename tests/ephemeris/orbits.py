@@ -21,6 +21,21 @@ def trailing(jd):
     return circle(jd, 1.014, 373.0, 0.41) - earth(jd)
 
 
+def halo(jd):
+    """Like JWST: 0.01 au beyond the Earth, circling that point twice a year."""
+    return 0.01 * earth(jd) + circle(jd, 0.004, 180.0, 1.2)
+
+
+def high_orbit(jd):
+    """Like TESS: an ellipse from 17 to 59 Earth radii and back in 13.7 days."""
+    eccentricity = 0.55
+    anomaly = mean = 2 * np.pi * (np.asarray(jd) - 2451545.0) / 13.7
+    for _ in range(60):
+        anomaly = mean + eccentricity * np.sin(anomaly)
+    minor = np.sqrt(1 - eccentricity**2) * np.sin(anomaly)
+    return 1.62e-3 * np.stack([np.cos(anomaly) - eccentricity, 0.8 * minor, 0.6 * minor], axis=-1)
+
+
 def low_orbit(jd):
     """Like HST: 6900 km from the geocentre, 15.1 times round in a day."""
     return circle(jd, 4.6e-5, 1 / 15.1, 0.5)
