@@ -9,7 +9,7 @@ from astropy.coordinates import BaseCoordinateFrame, SkyCoord, UnitSphericalRepr
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.times._offline import offline
 
-_TWO_DECIMALS = re.compile(r"(\+?\d+(?:\.\d*)?) [+-]?\d+(?:\.\d*)?")
+_LEADING_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)(.*)")
 _EXAMPLES = "'18:05:16.35 -28:53:42' or '271.318d -28.895d'"
 
 
@@ -41,16 +41,28 @@ def _icrs_direction(coords: SkyCoord) -> UnitSphericalRepresentation:
 
 def _from_string(text: str) -> SkyCoord:
     words = " ".join(text.replace(",", " ").replace("\N{MINUS SIGN}", "-").split())
-    decimals = _TWO_DECIMALS.fullmatch(words)
-    if decimals and float(decimals[1]) <= 24:
-        raise InputError(
-            f"The right ascension in coords={text!r} could be in hours or in degrees. "
-            f"Write {decimals[1]}h or {decimals[1]}d."
-        )
+    unit = _unit_of_right_ascension(words)
     try:
-        return SkyCoord(words, unit=(u.deg if decimals else u.hourangle, u.deg))
+        return SkyCoord(words, unit=(unit, u.deg))
     except (ValueError, TypeError, OverflowError) as error:
         raise InputError(
             f"Cannot read coords={text!r} as right ascension and declination. "
             f"Write it like {_EXAMPLES}, or pass a SkyCoord."
         ) from error
+
+
+def _unit_of_right_ascension(words: str) -> u.UnitBase:
+    """Return the unit for a right ascension that names none; astropy would wrap 270 hours."""
+    match = _LEADING_NUMBER.fullmatch(words)
+    if match is None:
+        return u.hourangle
+    number, rest = match.groups()
+    is_decimal = re.fullmatch(r" (\S+|[+-].*)", rest) is not None
+    if is_decimal and 24 < float(number) <= 360:
+        return u.deg
+    if is_decimal or (not 0 <= float(number) < 24 and rest[:1] in " :h"):
+        raise InputError(
+            f"Cannot tell whether the right ascension in coords={words!r} is in hours or in "
+            f"degrees. Write it like {_EXAMPLES}."
+        )
+    return u.hourangle
