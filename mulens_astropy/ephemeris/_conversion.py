@@ -10,7 +10,12 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from numpy.typing import ArrayLike, NDArray
 
-from mulens_astropy.ephemeris._earth import LIGHT_DAYS_PER_AU, center_position, check_dates
+from mulens_astropy.ephemeris._earth import (
+    LIGHT_DAYS_PER_AU,
+    center_position,
+    check_dates,
+    earth_position,
+)
 from mulens_astropy.ephemeris._observer import Observer, geocentric_position, rough_position
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.times import TimeSystem, convert_scale, parse_coords
@@ -54,8 +59,8 @@ def _frame_shift(
     def delay(
         frame: str, jd: NDArray[np.float64], locate: Callable[..., NDArray[np.float64]]
     ) -> NDArray[np.float64]:
-        position = center_position("earth", jd) + locate(observer, jd)
-        return (position - center_position(_CENTERS[frame], jd)) @ direction * LIGHT_DAYS_PER_AU
+        position = earth_position(_CENTERS[frame], jd) + locate(observer, jd)
+        return position @ direction * LIGHT_DAYS_PER_AU
 
     if source == "JD":
         return delay(target, jd_tdb, geocentric_position)

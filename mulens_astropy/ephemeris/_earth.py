@@ -51,6 +51,12 @@ def center_position(center: str, jd_tdb: ArrayLike) -> NDArray[np.float64]:
     return _orbits(dates)[:, {"earth": slice(0, 3), "sun": slice(6, 9)}[center]]
 
 
+def earth_position(center: str, jd_tdb: ArrayLike) -> NDArray[np.float64]:
+    """Return the Earth's (n, 3) ICRS position, in au, relative to "sun" or "barycenter"."""
+    orbits = _orbits(check_dates(jd_tdb))
+    return orbits[:, :3] - orbits[:, 6:] if center == "sun" else orbits[:, :3]
+
+
 def site_position(itrs: u.Quantity, jd_tdb: ArrayLike) -> NDArray[np.float64]:
     """Return the (n, 3) geocentric ICRS position, in au, of a point that turns with the Earth.
 

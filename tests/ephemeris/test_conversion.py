@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from astropy.coordinates import EarthLocation, SkyCoord
 from astropy.time import Time
+from astropy.utils import iers
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mulens_astropy import times
@@ -52,6 +53,13 @@ def test_a_spacecraft_has_its_own_light_travel_time():
     assert_allclose(convert(bjd, "BJD_TDB", "JD_TDB", observer=probe), jd, 0, TENTH_OF_A_MS)
     with pytest.raises(EphemerisError, match="does not cover"):
         convert(2457500.0, "BJD_TDB", "JD_TDB", observer=probe)
+
+
+def test_no_table_that_could_expire_is_opened(monkeypatch):
+    expected = convert(2468000.0, "HJD_UTC", "JD_TCB", observer=SITE)
+    for table in (iers.IERS, iers.IERS_Auto, iers.LeapSeconds):
+        monkeypatch.setattr(table, "open", lambda *args, **kwargs: pytest.fail("opened a table"))
+    assert convert(2468000.0, "HJD_UTC", "JD_TCB", observer=SITE) == expected
 
 
 def test_shapes_are_kept():
