@@ -108,6 +108,7 @@ class GenericRoute(Route):
 
     def __init__(self, model: Any, series: Sequence[Series]) -> None:
         super().__init__(series)
+        self._day = u.day if _needs_unit(model) else 1.0
         self._copies = [model.copy() for _ in series]
         for copy, one in zip(self._copies, series, strict=True):
             for lens in lenses_in(copy):
@@ -126,19 +127,28 @@ class GenericRoute(Route):
             for model, one in zip(self._copies, self.photometry.series, strict=True):
                 for name, value in values.items():
                     getattr(model, name).value = value
-                parts.append(_call(model, one.days))
+                parts.append(_call(model, one.days * self._day))
         return np.concatenate(parts)
 
 
 def lenses_in(model: Any) -> list[LensModel]:
     """The lens models that a model is made of."""
-    leaves = [model[i] for i in range(model.n_submodels)] if model.n_submodels > 1 else [model]
-    return [leaf for leaf in leaves if isinstance(leaf, LensModel)]
+    return [leaf for leaf in _leaves(model) if isinstance(leaf, LensModel)]
 
 
-def _call(model: Any, days: Floats) -> Floats:
-    wants_unit = (model.input_units or {}).get(model.inputs[0]) is not None
-    result = model(days * u.day if wants_unit else days.copy())
+def _leaves(model: Any) -> list[Any]:
+    return [model[i] for i in range(model.n_submodels)] if model.n_submodels > 1 else [model]
+
+
+def _needs_unit(model: Any) -> bool:
+    """Whether a part of the model insists on a Quantity. Parts without units would refuse one."""
+    others = [leaf for leaf in _leaves(model) if not isinstance(leaf, LensModel)]
+    units = [unit for leaf in others for unit in (getattr(leaf, "input_units", {}) or {}).values()]
+    return any(unit is not None and u.day.is_equivalent(unit) for unit in units)
+
+
+def _call(model: Any, days: Any) -> Floats:
+    result = model(days)
     if np.shape(result) != days.shape or not getattr(result, "unit", u.one).is_equivalent(u.one):
         raise InputError(
             "An event's model must give one dimensionless magnification for each time. Leave out "
