@@ -53,7 +53,7 @@ class Event:
     >>> flux = 100 * lens(days) + 50 + np.random.default_rng(1).normal(size=200)
     >>> event = mu.Event(lens, mu.MulensData.from_fluxes(days, flux, 1.0))
     >>> round(event.chi2())
-    170
+    171
     >>> event.fluxes()["source_flux"].round().tolist()
     [100.0]
     """

@@ -45,10 +45,10 @@ class FusedRoute(LensRoute):
 
     def fit(self, values: Values, fits: Floats, workers: int = 1) -> float:
         data = self.photometry
-        if workers == 1 or data.size < 2 * _POINTS_PER_THREAD:
+        if workers == 1:
             return fused.fit_lens(_lens(values), *self._tables, fits)
         lens, summaries = _lens(values), np.empty((len(data.chunks), SUMMARY_SIZE))
-        parts = _even_parts(len(data.chunks), min(workers, data.size // _POINTS_PER_THREAD))
+        parts = _even_parts(len(data.chunks), _threads(workers, data.size))
 
         def work(share: int) -> None:
             chunks, out = data.chunks[parts[share]], summaries[parts[share]]
@@ -57,6 +57,11 @@ class FusedRoute(LensRoute):
         run_shares(work, len(parts))
         return fit_summaries(summaries, data.datasets, fits)
 
+    def chi2(self, values: Values, workers: int = 1) -> float:
+        if workers == 1 or self.photometry.size < 2 * _POINTS_PER_THREAD:
+            return fused.chi2_of_lens(_lens(self.form.complete(values)), *self._tables)
+        return super().chi2(values, workers)
+
     def chi2_of_rows(self, shared: Values, columns: Values, workers: int) -> Floats:
         values = shared | columns
         physical = self.form.complete_rows(values)
@@ -64,8 +69,7 @@ class FusedRoute(LensRoute):
         for index, column in enumerate(_lens(values)):
             lenses[:, index] = column
         chi2 = np.empty(physical.size)
-        worthwhile = chi2.size * self.photometry.size // _POINTS_PER_THREAD
-        parts = _even_parts(chi2.size, max(1, min(workers, chi2.size, worthwhile)))
+        parts = _even_parts(chi2.size, _threads(workers, chi2.size * self.photometry.size))
 
         def work(share: int) -> None:
             fused.chi2_of_lenses(lenses[parts[share]], *self._tables, chi2[parts[share]])
@@ -77,6 +81,10 @@ class FusedRoute(LensRoute):
 def _lens(values: Values) -> fused.Lens:
     pi_E_N, pi_E_E = values.get("pi_E_N", 0.0), values.get("pi_E_E", 0.0)
     return values["t_0"], values["u_0"], values["t_E"], pi_E_N, pi_E_E
+
+
+def _threads(workers: int, n_points: int) -> int:
+    return max(1, min(workers, n_points // _POINTS_PER_THREAD))
 
 
 def _even_parts(size: int, count: int) -> list[slice]:

@@ -103,10 +103,9 @@ class Objective:
 
     def _chi2_of_row(self, row: list[float], workers: int) -> float:
         try:
-            values = self._variables.values(row)
+            return self._route.chi2(self._variables.values(row), workers)
         except ParameterError:
             return math.inf
-        return self._route.chi2(values, workers)
 
     def _one_row(self, x: Any) -> list[float]:
         x = self._as_array(x)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import contextlib
 import threading
 from collections.abc import Sequence
 from typing import Any
@@ -48,23 +48,22 @@ class Route:
         return fit_magnification(magnification, data.points, data.chunks, data.datasets, fits)
 
     def chi2(self, values: Values, workers: int = 1) -> float:
-        """chi2, which is inf for unphysical values."""
-        try:
-            return self.fit(self.complete(values), self.photometry.blank_fits(), workers)
-        except ParameterError:
-            return math.inf
+        """Return chi2 alone, for values that `complete` has yet to pass."""
+        return self.fit(self.complete(values), self.photometry.blank_fits(), workers)
 
     def chi2_of_rows(self, shared: Values, columns: Values, workers: int) -> Floats:
-        """chi2 for each row of the arrays in ``columns``, with the other values in ``shared``."""
+        """Return chi2, or inf, for each row of ``columns``; ``shared`` has the other values."""
         rows = np.column_stack(list(columns.values())).tolist()
-        chi2 = np.empty(len(rows))
+        chi2 = np.full(len(rows), np.inf)
         # Rows differ much in cost, so each thread takes the next one that is waiting.
         waiting = iter(range(len(rows)))
 
         def work(share: int) -> None:
             try:
                 for index in waiting:
-                    chi2[index] = self.chi2(shared | dict(zip(columns, rows[index], strict=True)))
+                    values = shared | dict(zip(columns, rows[index], strict=True))
+                    with contextlib.suppress(ParameterError):
+                        chi2[index] = self.chi2(values)
             finally:
                 list(waiting)  # after an error or Ctrl-C, leave the other threads nothing to do
 

@@ -29,6 +29,7 @@ class Variables:
         self._targets = [_target(model, name) for name in self.names]
         if len(set(self._targets)) < len(self._targets):
             raise InputError(f"names has a parameter twice: {self.names}.")
+        self._places = list(enumerate(self._targets))
         self._logarithmic = [target for target in self._targets if target not in self.names]
         self.tied = [name for name in model.param_names if model.tied[name]]
         self._bounds = [
@@ -41,7 +42,8 @@ class Variables:
     def values(self, row: list[float]) -> Values:
         """All the model's parameters for one vector. Raise `ParameterError` if out of bounds."""
         values = self.initial.copy()
-        values.update(zip(self._targets, row))  # noqa: B905  (the length is known to match)
+        for index, name in self._places:
+            values[name] = row[index]
         for name in self._logarithmic:
             try:
                 values[name] = 10.0 ** values[name]

@@ -66,6 +66,15 @@ def fit_lens(
 
 
 @kernel
+def chi2_of_lens(
+    lens: Lens, days: Floats, offsets: Floats, points: Floats, chunks: Integers, datasets: Floats
+) -> float:
+    """The total chi2 alone, which spares Python the table of fits."""
+    fits = np.empty((datasets.shape[0], FIT_SIZE))
+    return fit_lens(lens, days, offsets, points, chunks, datasets, fits)
+
+
+@kernel
 def chi2_of_lenses(
     lenses: Floats,
     days: Floats,
@@ -76,7 +85,6 @@ def chi2_of_lenses(
     chi2: Floats,
 ) -> None:
     """Fill ``chi2`` for each row of ``lenses``."""
-    fits = np.empty((datasets.shape[0], FIT_SIZE))
     for i in range(chi2.size):
         lens = (lenses[i, 0], lenses[i, 1], lenses[i, 2], lenses[i, 3], lenses[i, 4])
-        chi2[i] = fit_lens(lens, days, offsets, points, chunks, datasets, fits)
+        chi2[i] = chi2_of_lens(lens, days, offsets, points, chunks, datasets)

@@ -4,8 +4,8 @@ import math
 
 from mulens_astropy.kernels.jit import Floats, kernel, subkernel
 
-# Two masses this close act as one, to rounding error.
-_LEAST_SEPARATION = 1e-8
+# Two masses this close act as one, to about 1e-12 / u**2.
+_LEAST_SEPARATION = 1e-6
 
 
 @subkernel

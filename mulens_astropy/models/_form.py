@@ -34,6 +34,8 @@ class Form:
         self.given = {spec.name: spec for spec in specs if spec.name in names}
         self.derived = {spec.name: spec for spec in specs if spec.name not in names}
         self.settings = settings_of(lens)
+        self._given_limits = [(name, spec.lowest) for name, spec in self.given.items()]
+        self._derived_limits = [(name, spec.lowest) for name, spec in self.derived.items()]
         self._deriving = [
             effect
             for effect in self.effects
@@ -45,9 +47,9 @@ class Form:
 
     def complete(self, values: Values) -> Values:
         """Add the derived parameters in place, and raise if any parameter is unphysical."""
-        for name, spec in self.given.items():
-            if not spec.lowest <= values[name] <= HUGE:
-                raise spec.out_of_range(values[name])
+        for name, lowest in self._given_limits:
+            if not lowest <= values[name] <= HUGE:
+                raise self.given[name].out_of_range(values[name])
         try:
             for effect in self._deriving:
                 effect.derive(values)
@@ -56,9 +58,9 @@ class Form:
                 f"{' and '.join(self.derived)} cannot be derived from {values}, because that "
                 f"divides by zero. The {effect.name} takes {_describe_choices(effect)}."
             ) from None
-        for name, spec in self.derived.items():
-            if not spec.lowest <= values[name] <= HUGE:
-                raise spec.out_of_range(values[name])
+        for name, lowest in self._derived_limits:
+            if not lowest <= values[name] <= HUGE:
+                raise self.derived[name].out_of_range(values[name])
         return values
 
     def complete_rows(self, values: Values) -> Booleans:

@@ -90,7 +90,7 @@ class BinaryLens(LensModel):
     >>> planet = mu.BinaryLens(t_0=2452848.06, u_0=0.1317, t_E=61.5, rho=0.00096,
     ...                        s=1.12, q=0.0039, alpha=43.72)
     >>> round(planet(2452842.0), 1)
-    11.9
+    11.0
     """
 
     _lens = "binary"

@@ -95,7 +95,9 @@ def test_a_flat_curve_gives_the_chi2_of_a_constant_and_a_singular_one_inf():
     objective = mu.Event(model, data).objective(["t_0", "u_0"])
     flux, weight = np.array(data["flux"]), np.array(data["flux_err"]) ** -2
     constant = np.sum(weight * (flux - np.average(flux, weights=weight)) ** 2)
-    assert_allclose(objective([[T_0, 1e4], [T_0, 1e20], [DAYS[3], 0]]), [constant, constant, np.inf])
+    assert_allclose(
+        objective([[T_0, 1e4], [T_0, 1e20], [DAYS[3], 0]]), [constant, constant, np.inf]
+    )
 
 
 def test_a_zero_divisor_gives_inf():
