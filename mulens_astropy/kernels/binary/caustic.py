@@ -171,9 +171,7 @@ def trace(nodes: Any, lens: Lens) -> int:
         while point.phase < math.pi:
             if count + 4 > MAX_NODES // 2:
                 return 0
-            step = min(_LARGEST_PHASE_STEP, _STRIDE * point.room / math.sqrt(norm(point.z_slope)))
-            phase = point.phase + step if point.phase + 1.2 * step < math.pi else math.pi
-            point = critical_point(point.z + (phase - point.phase) * point.z_slope, phase, lens)
+            point = _step_along(point, lens)
             first, last = nodes[count], nodes[count + 1]
             count += 1
             # A symmetric lens has cusps at the very end of a branch, where no sign changes.
@@ -196,6 +194,19 @@ def trace(nodes: Any, lens: Lens) -> int:
         mirror.z, mirror.z_slope = conj(node.z), -conj(node.z_slope)
         mirror.w, mirror.heading = conj(node.w), conj(node.heading)
     return 2 * count
+
+
+@lean_subkernel
+def _step_along(point: CriticalPoint, lens: Lens) -> CriticalPoint:
+    """The next point of a branch, near enough at both ends that it cannot be on another branch."""
+    step = min(_LARGEST_PHASE_STEP, _STRIDE * point.room / math.sqrt(norm(point.z_slope)))
+    for _ in range(30):
+        phase = point.phase + step if point.phase + 1.2 * step < math.pi else math.pi
+        after = critical_point(point.z + (phase - point.phase) * point.z_slope, phase, lens)
+        if norm(after.z - point.z) < (2 * _STRIDE * after.room) ** 2:
+            break
+        step *= 0.5
+    return after
 
 
 @lean_subkernel

@@ -26,6 +26,7 @@ from mulens_astropy.kernels.lanes import (
     Lanes,
     conj,
     join,
+    lane,
     lane_sum,
     load,
     norm,
@@ -35,7 +36,7 @@ from mulens_astropy.kernels.lanes import (
 from mulens_astropy.kernels.scratch import scratch_array
 
 _PANEL_SIZE = 16
-_NODES, _WEIGHTS, _HIGHEST, _NEXT_HIGHEST = gauss_rule(_PANEL_SIZE, WIDTH)
+_NODES, _WEIGHTS, _NULLS = gauss_rule(_PANEL_SIZE, WIDTH, (0.7, 0.7, 0.25, 0.25))
 # Part of an arc, from `low` to `high` of the variable that runs from -1 to 1 along the arc.
 _PANEL = np.dtype(
     [(name, np.float64) for name in ("middle", "half_width", "low", "high", "value", "error")]
@@ -72,7 +73,7 @@ def image_sum(roots: Any, parities: Any) -> ComplexLanes:
 @lean_subkernel
 def rounding_nudge(radius: float) -> float:
     """How far a point of a disc may be moved to get it off a caustic."""
-    return 1e-14 + 1e-10 * radius
+    return 1e-5 * radius
 
 
 @lean_subkernel
@@ -177,14 +178,14 @@ def _integrate_panel(panel: Any, disc: Disc, roots: Any, lens: Lens) -> None:
     """Gauss-Legendre in x, with theta cubic in x and flat at both ends to absorb square roots."""
     middle = complex(math.cos(panel.middle), math.sin(panel.middle))
     half_span = 0.5 * (panel.high - panel.low)
-    total, highest, next_highest = spread(0.0), spread(0.0), spread(0.0)
+    total, nulls = spread(0.0), spread(0.0)
     for start in range(0, _PANEL_SIZE, WIDTH):
         x = panel.low + half_span * (load(_NODES, start) + 1)
         direction = middle * _direction(panel.half_width * x * (1.5 - 0.5 * x * x))
         value = _sample(disc, direction, roots, lens).real * (1 - x * x)
         total += load(_WEIGHTS, start) * value
-        highest += load(_HIGHEST, start) * value
-        next_highest += load(_NEXT_HIGHEST, start) * value
+        for k in range(WIDTH):
+            nulls += load(_NULLS, WIDTH * (start + k)) * lane(value, k)
     scale = 1.5 * panel.half_width * half_span / (2 * math.pi)
     panel.value = scale * lane_sum(total)
-    panel.error = 0.5 * scale * math.sqrt(norm(lane_sum(join(highest, next_highest))))
+    panel.error = scale * math.sqrt(lane_sum(nulls * nulls))

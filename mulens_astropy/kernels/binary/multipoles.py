@@ -58,7 +58,8 @@ def expand(roots: Any, parities: Any, lens: Lens, rho: float, negligible: float)
         x, y, p = gf2 * gf2 * g, g2 * f3, norm(f2)
         plain, mixed = (6 + j * (j - 6)) * p, 3 * x + j * y
         point += where(is_image, magnification, 0.0)
-        quadrupole += where(is_image, 0.5 * scale * magnification * (plain - 2 * mixed.real), 0.0)
+        first_order = 0.5 * scale * (plain - 2 * mixed.real)
+        quadrupole += where(is_image, first_order * magnification, 0.0)
 
         # With no cancellation allowed, each order is about this fraction of the one before.
         ratio = scale * (plain + 6 * (abs(x.real) + abs(x.imag)))
@@ -79,6 +80,9 @@ def expand(roots: Any, parities: Any, lens: Lens, rho: float, negligible: float)
         weight = scale * scale * magnification * (1 / 12)
         term = weight * (plain + 2 * mixed.real)
         hexadecapole += where(is_image, term, 0.0)
-        # The imaginary part stands in for the term where that happens to pass through zero.
-        remainder += where(is_image, abs(term) + weight * abs(mixed.imag), 0.0)
+        # Where the term passes through zero, its imaginary twin and the square of the term before
+        # stand in for it. At high magnification its parts cancel, and only rounding may be left.
+        size = max(abs(term), first_order * first_order * magnification)
+        size += weight * (abs(mixed.imag) + 2e-15 * abs(plain))
+        remainder += where(is_image, size, 0.0)
     return Series(point, quadrupole, hexadecapole, remainder)

@@ -27,11 +27,9 @@ new_parities = scratch_array(REAL_LANES, ROOTS)
 CENTRE_PRECISION = 3e-4
 
 _MAX_SWEEPS = 60
-_ATTEMPTS = 5
+_ATTEMPTS = 6
 # Steps this small beside the gaps between roots converge fully in two more sweeps, or are noise.
 _NEARLY_CONVERGED = 0.03**2
-# The quintic loses a root to infinity when the source is on a mass.
-_LEAST_OFFSET = 1e-17
 
 
 @lean_subkernel
@@ -53,19 +51,29 @@ def find_images(
 
     Each root gets the parity of its image, or 0 if it is a ghost. `precision` is the last step
     allowed, as a fraction of the gap to the nearest root; the error left is about its cube. A
-    source within rounding of a caustic may be moved by a few times `nudge`.
+    source within rounding of a caustic is moved as little as will do, and by `nudge` at most.
     """
-    on_a_mass = min(norm(w), norm(w + lens.a)) < _LEAST_OFFSET**2
-    w = where(on_a_mass, w + 1j * _LEAST_OFFSET, w)
+    # The quintic loses a root to infinity when the source is on a mass.
+    w = where(norm(w) < 1e-34, w + 1e-17j, w)
+    w = where(norm(w + lens.a) < 1e-24 * lens.a * lens.a, w + 2e-12j * lens.a, w)
+    kept_roots, kept_parities = new_roots(), new_parities()
+    kept = spread(0.0) > 0
     for attempt in range(_ATTEMPTS):
         converged = _refine(roots, w, lens, precision * precision)
-        found = converged & _classify(roots, parities, w, lens)
-        if all_lanes(found):
+        found = kept | (converged & _classify(roots, parities, w, lens))
+        if attempt > 0:
+            # Within rounding of a caustic success is luck, so a lane is never solved twice.
+            for i in range(ROOTS):
+                roots[i] = where(kept, kept_roots[i], roots[i])
+                parities[i] = where(kept, kept_parities[i], parities[i])
+        if all_lanes(found) or attempt == _ATTEMPTS - 1:
             break
-        w = where(found, w, w + nudge * (attempt * attempt) * (0.6 + 0.8j))
+        for i in range(ROOTS):
+            kept_roots[i], kept_parities[i] = roots[i], parities[i]
+        kept = found
+        w += min(1e-14 * 30.0**attempt, nudge) * (0.6 + 0.8j)
         precision *= 0.1
-        if attempt < _ATTEMPTS - 1:
-            seed_roots(roots, w + attempt * 0.3j, lens)
+        seed_roots(roots, w + attempt * 0.3j, lens)
     return found
 
 
@@ -73,12 +81,12 @@ def find_images(
 def _refine(roots: Any, w: ComplexLanes, lens: Lens, precision_squared: float) -> Mask:
     """Iterate all roots together by the method of Aberth (1973), and say where they converged.
 
-    The quintic is P = N G + e D^2 with e = a m_light, D = z (z - a), N = conj(zeta) D + z - e,
-    zeta = w + a and G = (z - zeta) conj(w) D - w (z - e) - e (z - a). It is evaluated in these
-    factors, because multiplying them out costs up to nine digits for a planet or a wide binary.
+    With v = z - a, D = z v, e = a m_light and T = conj(w) D - e, the quintic is N G + e D^2, where
+    N = T + z + a D and G = v T - w (T + z). It is evaluated in exactly these factors. Multiplying
+    them out costs up to nine digits; G stays precise on a central caustic, where all its terms are
+    small, and rounding in T cancels between N and G on the far caustics of a close binary.
     """
-    zeta = w + lens.a
-    w_bar, zeta_bar = conj(w), conj(zeta)
+    w_bar = conj(w)
     e = lens.a * lens.light
     sweeps_nearly_converged = 0
     for sweep in range(_MAX_SWEEPS):
@@ -87,11 +95,9 @@ def _refine(roots: Any, w: ComplexLanes, lens: Lens, precision_squared: float) -
             z = roots[i]
             v = z - lens.a
             d, d_slope = z * v, z + v
-            n = zeta_bar * d + (z - e)
-            n_slope = zeta_bar * d_slope + 1
-            lever = (z - zeta) * w_bar
-            g = lever * d - w * (z - e) - e * v
-            g_slope = w_bar * d + lever * d_slope - w - e
+            t, t_slope = w_bar * d - e, w_bar * d_slope
+            n, n_slope = t + z + lens.a * d, t_slope + 1 + lens.a * d_slope
+            g, g_slope = v * t - w * (t + z), (v - w) * t_slope + (t - w)
             ed = e * d
             p = n * g + ed * d
             p_slope = n_slope * g + n * g_slope + (ed + ed) * d_slope
@@ -137,8 +143,8 @@ def _classify(roots: Any, parities: Any, w: ComplexLanes, lens: Lens) -> Mask:
             min(norm(z - roots[i - 3]), norm(z - roots[i - 4])),
         )
         # Beside a mass the shear magnifies rounding, while a ghost there misses by about s.
-        rounding = min(1e-12 * shear, 1e-6) * lens.a * lens.a
-        is_image = miss < max(0.25 * nearest, where(shear > 1e4, rounding, 0.0))
+        rounding = min(shear * (1e-11 * nearest + 1e-30 * norm(z)), 1e-6 * lens.a * lens.a)
+        is_image = miss < max(0.25 * nearest, rounding)
         parity = where(is_image, where(shear < 1, 1.0, -1.0), 0.0)
         parities[i] = parity
         count += abs(parity)

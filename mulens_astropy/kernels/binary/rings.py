@@ -18,7 +18,7 @@ from mulens_astropy.kernels.binary.multipoles import Series, series_sum
 from mulens_astropy.kernels.binary.proximity import limb_breaks
 from mulens_astropy.kernels.binary.rules import lobatto_rule
 from mulens_astropy.kernels.jit import lean_subkernel
-from mulens_astropy.kernels.lanes import spread
+from mulens_astropy.kernels.lanes import WIDTH, lane, lane_sum, load, spread
 from mulens_astropy.kernels.scratch import scratch_array
 
 # The series is trusted for a disc whose centre is this many radii from every caustic.
@@ -26,13 +26,15 @@ SERIES_CLEARANCE = 2.5
 # ... and whose remainder is this fraction of the tolerance.
 SERIES_MARGIN = 0.5
 
-_NODES, _WEIGHTS, _HIGHEST, _NEXT_HIGHEST = lobatto_rule(7)
+_NODES, _WEIGHTS, _NULLS = lobatto_rule(7, (0.3, 0.3, 0.02, 0.0))
 _ANNULUS = np.dtype(
     [
         (name, np.float64)
         for name in ("low", "high", "low_value", "high_value", "value", "error", "split")
     ]
 )
+# The null rules say less about an annulus with a turn of the caustic inside it.
+_KINK_PENALTY = 2.5
 _MAX_ANNULI = 200
 _new_annuli = scratch_array(_ANNULUS, _MAX_ANNULI)
 _new_angles = scratch_array(np.float64, 64)
@@ -87,25 +89,25 @@ def magnify_source(source: Source, gamma: float, roots: Any, rtol: float) -> tup
 
     # What the series misses grows as rho^6 or faster, so limb darkening keeps up to 0.61 of it.
     missed = limb - series_sum(source.series, 0.0)
-    doubt = 0.15 * abs(gamma) * (abs(missed) + 0.1 * source.series.remainder)
+    doubt = 0.15 * gamma * (abs(missed) + 0.1 * source.series.remainder)
     if source.nearest > 1.3 * source.rho and doubt < 0.3 * rtol * limb:
         return series_sum(source.series, gamma) + (1 - 0.42 * gamma) * missed, limb_error + doubt
 
-    tolerance = 0.5 * rtol * limb / (1.5 * abs(gamma))
-    integral, error = _radial_integral(source, limb, roots, tolerance)
-    return limb + 1.5 * gamma * integral, limb_error + 1.5 * abs(gamma) * error
+    darkening, error = _radial_integral(source, limb, 1.5 * gamma, roots, 0.5 * rtol)
+    return limb + darkening, (1 - gamma) * limb_error + error
 
 
 @lean_subkernel
 def _radial_integral(
-    source: Source, limb: float, roots: Any, tolerance: float
+    source: Source, limb: float, factor: float, roots: Any, rtol: float
 ) -> tuple[float, float]:
-    """Integrate over psi by annuli, always splitting the worst one; give value and error.
+    """The integral over psi times a factor, and its error; the worst annulus is split in turn.
 
     Lobatto's rule samples the ends of an annulus, so it cannot step over the jump in U that a
     tiny caustic makes.
     """
     annuli = _new_annuli()
+    tolerance = rtol * limb / factor
     annuli[0].low, annuli[0].low_value, annuli[0].error = 0.0, 0.0, -1.0
     count = 1
     for k in range(len(source.turns)):
@@ -126,8 +128,8 @@ def _radial_integral(
             error += annuli[k].error
             if annuli[k].error > annuli[worst].error:
                 worst = k
-        if count == _MAX_ANNULI or not error > tolerance:
-            return total, error
+        if count == _MAX_ANNULI or not factor * error > rtol * (limb + factor * total):
+            return factor * total, factor * error
         inner, outer = annuli[worst], annuli[count]
         inner.error = -1.0
         annuli[count] = inner
@@ -142,7 +144,7 @@ def _integrate_annulus(
 ) -> None:
     """Set the value and error of an annulus, and where to split it if that is needed."""
     half_width = 0.5 * (annulus.high - annulus.low)
-    total = highest = next_highest = 0.0
+    total, nulls = 0.0, spread(0.0)
     for k in range(len(_NODES)):
         if k == 0:
             value = annulus.low_value
@@ -152,18 +154,19 @@ def _integrate_annulus(
             psi = annulus.low + half_width * (_NODES[k] + 1)
             value = _excess(source, psi, limb, roots, tolerance)
         total += _WEIGHTS[k] * value
-        highest += _HIGHEST[k] * value
-        next_highest += _NEXT_HIGHEST[k] * value
+        nulls += load(_NULLS, WIDTH * k) * value
     annulus.value = half_width * total
-    annulus.error = 0.3 * half_width * math.sqrt(highest * highest + next_highest * next_highest)
+    annulus.error = half_width * math.sqrt(lane_sum(nulls * nulls))
 
     # Legendre coefficients keep one sign if the trouble is at the upper end, else they alternate.
-    annulus.split = annulus.low + half_width * (1.3 if highest * next_highest > 0 else 0.7)
+    annulus.split = annulus.low + half_width * (1.3 if lane(nulls, 0) * lane(nulls, 1) > 0 else 0.7)
     best = 0.96 * half_width
     for k in range(len(source.turns)):
         psi = math.asin(min(source.turns[k].distance / source.rho, 1.0))
         if abs(psi - annulus.low - half_width) < best:
             best, annulus.split = abs(psi - annulus.low - half_width), psi
+    if best < 0.96 * half_width:
+        annulus.error *= _KINK_PENALTY
 
 
 @lean_subkernel
