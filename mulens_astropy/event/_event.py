@@ -13,7 +13,7 @@ from mulens_astropy.data import MulensData
 from mulens_astropy.event import _models
 from mulens_astropy.event._fingerprint import fingerprint
 from mulens_astropy.event._objective import Objective
-from mulens_astropy.event._routes import Route, lenses_in
+from mulens_astropy.event._routes import Route
 from mulens_astropy.event._series import read_series
 from mulens_astropy.event._tables import flux_table, residual_table
 from mulens_astropy.exceptions import DataError, InputError
@@ -21,6 +21,7 @@ from mulens_astropy.kernels.chi2 import CHI2, SOURCE_VARIANCE
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.magnification import LimbDarkening
 from mulens_astropy.models._effects._base import Values
+from mulens_astropy.models._parameters import read_values
 
 _OPTIONS = ("limb_darkening", "source_flux", "blend_flux")
 
@@ -159,9 +160,8 @@ class Event:
             snapshot = self._snapshot = (state, *self._build_route())
         _, route, first, last = snapshot
         if state is None:
-            for lens in lenses_in(model):
-                _models.check_offset(lens.t_0.number() + lens.t_ref, first, last)
-            return route, route.complete(_models.present_values(model))
+            # A compound may shift the times, so its lenses check their own offsets when called.
+            return route, route.complete(read_values(model))
         values = route.complete(model._given_values())
         _models.check_offset(values["t_0"] + model._settings["t_ref"], first, last)
         return route, values

@@ -10,7 +10,6 @@ from mulens_astropy.event._fused_route import FusedRoute
 from mulens_astropy.event._routes import GenericRoute, LensRoute, Route, lenses_in
 from mulens_astropy.event._series import Series
 from mulens_astropy.exceptions import InputError
-from mulens_astropy.models._effects._base import Values
 from mulens_astropy.models._lens_model import LensModel
 from mulens_astropy.models._settings import FARTHEST_EPOCH, Settings
 
@@ -35,13 +34,6 @@ def shared_settings(model: Any) -> Settings:
             if type(first[name]) is not type(other[name]) or np.any(first[name] != other[name]):
                 raise InputError(f"The lenses in a compound model must have the same {name}.")
     return first
-
-
-def present_values(model: Any) -> Values:
-    """The model's parameters, free of units."""
-    if is_plain_lens(model):
-        return model._given_values()
-    return {name: getattr(model, name).value for name in model.param_names}
 
 
 def choose_route(model: Any, series: Sequence[Series]) -> Route:

@@ -29,6 +29,7 @@ class Photometry:
             datasets.append((first, len(chunks), one.source_flux, one.blend_flux))
         self.chunks = np.array(chunks, dtype=np.int64)
         self.datasets = np.array(datasets, dtype=np.float64)
+        self._orders = [one.rows.argsort() for one in series]
         self._fits_shape = (len(series), FIT_SIZE)
 
     def blank_fits(self) -> Floats:
@@ -38,8 +39,10 @@ class Photometry:
     def normalised_residuals(self, magnification: Floats, fits: Floats) -> list[Floats]:
         """(flux - model) / flux_err for each dataset, in the order of its rows."""
         return [
-            (flux_residuals(one.flux, magnification[span], fit) / one.flux_err)[one.rows.argsort()]
-            for one, span, fit in zip(self.series, self.spans, fits, strict=True)
+            (flux_residuals(one.flux, magnification[span], fit) / one.flux_err)[order]
+            for one, span, order, fit in zip(
+                self.series, self.spans, self._orders, fits, strict=True
+            )
         ]
 
 

@@ -16,12 +16,19 @@ from mulens_astropy.exceptions import InputError, ParameterError
 from mulens_astropy.kernels.chi2 import fit_magnification
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.kernels.threads import run_shares
+from mulens_astropy.models import Blend, Magnitude
 from mulens_astropy.models._curve import Curve
 from mulens_astropy.models._effects._base import Values
 from mulens_astropy.models._lens_model import LensModel
+from mulens_astropy.models._parameters import write_values
 
 # Astropy models are evaluated and tied by setting their parameters, so threads take turns.
 MODEL_LOCK = threading.RLock()
+
+_NOT_MAGNIFICATION = (
+    "An event's model must give one dimensionless magnification for each time. Leave out any "
+    "flux or magnitude model: the event fits the fluxes itself."
+)
 
 
 class Route:
@@ -107,6 +114,8 @@ class GenericRoute(Route):
 
     def __init__(self, model: Any, series: Sequence[Series]) -> None:
         super().__init__(series)
+        if any(isinstance(leaf, Blend | Magnitude) for leaf in _leaves(model)):
+            raise InputError(_NOT_MAGNIFICATION)
         self._day = u.day if _needs_unit(model) else 1.0
         self._copies = [model.copy() for _ in series]
         for copy, one in zip(self._copies, series, strict=True):
@@ -124,8 +133,7 @@ class GenericRoute(Route):
         parts = []
         with MODEL_LOCK:
             for model, one in zip(self._copies, self.photometry.series, strict=True):
-                for name, value in values.items():
-                    getattr(model, name).value = value
+                write_values(model, values)
                 parts.append(_call(model, one.days * self._day))
         return np.concatenate(parts)
 
@@ -149,8 +157,5 @@ def _needs_unit(model: Any) -> bool:
 def _call(model: Any, days: Any) -> Floats:
     result = model(days)
     if np.shape(result) != days.shape or not getattr(result, "unit", u.one).is_equivalent(u.one):
-        raise InputError(
-            "An event's model must give one dimensionless magnification for each time. Leave out "
-            "any flux model: the event fits the fluxes itself."
-        )
+        raise InputError(_NOT_MAGNIFICATION)
     return u.Quantity(result, u.one, dtype=np.float64).value

@@ -9,12 +9,13 @@ import numpy as np
 from astropy.table import QTable
 
 from mulens_astropy.data import MulensData
-from mulens_astropy.event._models import choose_route, present_values, shared_settings
+from mulens_astropy.event._models import choose_route, shared_settings
 from mulens_astropy.event._photometry import Photometry, flux_residuals
 from mulens_astropy.event._series import Series, flux_columns, model_days
 from mulens_astropy.exceptions import EphemerisError
 from mulens_astropy.kernels import chi2
 from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.models._parameters import read_values
 
 
 def flux_table(series: Sequence[Series], fits: Floats) -> QTable:
@@ -83,4 +84,4 @@ def _model_at_bad_rows(model: Any, data: MulensData, series: Series) -> tuple[An
         route = choose_route(model, [stand_in])
     except EphemerisError:
         return np.nan, np.nan
-    return days, route.magnification(route.complete(present_values(model)))
+    return days, route.magnification(route.complete(read_values(model)))

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from mulens_astropy.event._models import present_values
-from mulens_astropy.event._routes import MODEL_LOCK, lenses_in
+from mulens_astropy.event._routes import MODEL_LOCK
 from mulens_astropy.exceptions import InputError, ParameterError
 from mulens_astropy.kernels.jit import Booleans, Floats
 from mulens_astropy.models._effects._base import Values
 from mulens_astropy.models._form import suggestion
-from mulens_astropy.models._parameters import plain_number
+from mulens_astropy.models._parameters import plain_number, read_values, write_values
 
 _LOG = "log_"
 
@@ -24,8 +23,8 @@ class Variables:
 
     def __init__(self, model: Any, names: Sequence[str]) -> None:
         self.names = _check_names(names)
-        self._model = _standard_copy(model)
-        self.initial = present_values(self._model)
+        self._model = model.copy()
+        self.initial = read_values(self._model)
         self._targets = [_target(model, name) for name in self.names]
         if len(set(self._targets)) < len(self._targets):
             raise InputError(f"names has a parameter twice: {self.names}.")
@@ -33,11 +32,12 @@ class Variables:
         self._logarithmic = [target for target in self._targets if target not in self.names]
         self.tied = [name for name in model.param_names if model.tied[name]]
         self._bounds = [
-            (name, -math.inf if low is None else low, math.inf if high is None else high)
-            for name, (low, high) in model.bounds.items()
-            if (low, high) != (None, None) and name in (*self._targets, *self.tied)
+            (name, *_limits(bounds, name in self._logarithmic))
+            for name, bounds in model.bounds.items()
+            if bounds != (None, None) and name in (*self._targets, *self.tied)
         ]
         self.start = [self._start(target) for target in self._targets]
+        self._follow_ties(self.initial.copy())  # so that a faulty tie is an error, not an inf
 
     def values(self, row: list[float]) -> Values:
         """All the model's parameters for one vector. Raise `ParameterError` if out of bounds."""
@@ -72,13 +72,13 @@ class Variables:
         """A new model with these values."""
         with MODEL_LOCK:
             model = self._model.copy()
-        _assign(model, values)
+        write_values(model, values)
         return model
 
     def _follow_ties(self, values: Values) -> None:
         """Apply the ties in the order of the parameters, as astropy's fitters do."""
         with MODEL_LOCK:
-            _assign(self._model, values)
+            write_values(self._model, values)
             for name in self.tied:
                 parameter = getattr(self._model, name)
                 result = parameter.tied(self._model)
@@ -103,15 +103,6 @@ def _check_names(names: Any) -> tuple[str, ...]:
     return listed
 
 
-def _standard_copy(model: Any) -> Any:
-    """A copy in which every lens parameter has its standard unit."""
-    copy = model.copy()
-    for lens in lenses_in(copy):
-        for name, number in lens._given_values().items():
-            getattr(lens, name).assign(number)
-    return copy
-
-
 def _target(model: Any, name: str) -> str:
     """The parameter that an element of the vector sets."""
     target = name if name in model.param_names else name.removeprefix(_LOG)
@@ -129,9 +120,12 @@ def _target(model: Any, name: str) -> str:
     return target
 
 
-def _assign(model: Any, values: Values) -> None:
-    for name in model.param_names:
-        getattr(model, name).value = values[name]
+def _limits(bounds: tuple[Any, Any], logarithmic: bool) -> tuple[float, float]:
+    low = -math.inf if bounds[0] is None else bounds[0]
+    high = math.inf if bounds[1] is None else bounds[1]
+    # A value on its bound must still be within it after the round trip through its logarithm.
+    slack = 1e-14 if logarithmic else 0.0
+    return low * (1 - slack), high * (1 + slack)
 
 
 def _out_of_bounds(name: str, value: float, low: float, high: float) -> ParameterError:

@@ -12,7 +12,7 @@ from astropy.modeling import Fittable1DModel
 from mulens_astropy.exceptions import ParameterError
 from mulens_astropy.models._effects._base import Values
 from mulens_astropy.models._form import PARAMETER_NAMES, Form, check_names, form_of
-from mulens_astropy.models._parameters import LensParameter
+from mulens_astropy.models._parameters import LensParameter, write_values
 from mulens_astropy.models._settings import Settings
 
 _CONSTRAINTS = ("fixed", "tied", "bounds")
@@ -55,8 +55,7 @@ class ConfigurableModel(Fittable1DModel):
                     )
         specs = self._form.given
         super().__init__(**{name: specs[name].with_unit(values[name]) for name in specs}, **options)
-        for name, number in values.items():
-            getattr(self, name).assign(number)
+        write_values(self, values)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some parameters or settings changed, added or removed.
@@ -134,7 +133,7 @@ class ConfigurableModel(Fittable1DModel):
 
     def __repr__(self) -> str:
         parts = [
-            f"{name}={number!r} {self._form.given[name].unit or ''}".rstrip()
+            f"{name}={number!r} {self._form.given[name].unit or ''}".rstrip().replace(" 1 /", " /")
             for name, number in self._given_values().items()
         ]
         parts += [f"{name}={text}" for name, text in self._chosen_settings()]

@@ -57,7 +57,7 @@ def plain_number(value: Any, unit: u.UnitBase | None, name: str) -> float:
             raise ParameterError(f"{name} must be {wanted}, not {value}.") from None
     array = np.asarray(value)
     if array.dtype.kind not in "iuf":
-        raise ParameterError(f"{name} must be a real number or a Quantity, not {value!r}.")
+        raise ParameterError(f"{name} must be a real number or a Quantity, not {value!r:.60}.")
     if array.size != 1:
         raise ParameterError(
             f"{name} must be one number, not an array of shape {array.shape}. For many sets of "
@@ -99,3 +99,22 @@ class LensParameter(Parameter):
 
     quantity = Parameter.quantity.setter(_set_quantity)
     bounds = Parameter.bounds.setter(_set_bounds)
+
+
+def read_values(model: Any) -> dict[str, Any]:
+    """The parameters of any astropy model, free of units; those of a lens in its standard units."""
+    parameters = {name: getattr(model, name) for name in model.param_names}
+    return {
+        name: parameter.number() if isinstance(parameter, LensParameter) else parameter.value
+        for name, parameter in parameters.items()
+    }
+
+
+def write_values(model: Any, values: dict[str, Any]) -> None:
+    """The inverse of `read_values`, without any check."""
+    for name in model.param_names:
+        parameter = getattr(model, name)
+        if isinstance(parameter, LensParameter):
+            parameter.assign(values[name])
+        else:
+            parameter.value = values[name]

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from mulens_astropy.ephemeris._observer import check_observer
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.magnification import LimbDarkening
@@ -51,6 +53,14 @@ def check_limb_darkening(value: Any) -> LimbDarkening:
     return value
 
 
+def _frozen_observer(observer: Any, settings: Settings) -> Any:
+    """An EarthLocation is an array, and an edit in place would leave stale offsets behind."""
+    if isinstance(check_observer(observer), np.ndarray):
+        observer = observer.copy()
+        observer.flags.writeable = False
+    return observer
+
+
 def common_settings(lens: str) -> tuple[Setting, ...]:
     """The settings of every model of one kind of lens, in the order in which they are parsed."""
 
@@ -62,7 +72,7 @@ def common_settings(lens: str) -> tuple[Setting, ...]:
         Setting("time_system", "HJD_UTC", lambda value, _: parse_time_system(value).name),
         epoch_setting("t_ref", 0.0),
         Setting("coords", None, lambda value, _: parse_coords(value)),
-        Setting("observer", None, lambda value, _: check_observer(value)),
+        Setting("observer", None, _frozen_observer),
         Setting("limb_darkening", None, lambda value, _: check_limb_darkening(value)),
         Setting("method", "auto", check_method),
         Setting("rtol", 1e-4, lambda value, _: check_rtol(value)),

@@ -8,7 +8,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.coordinates import EarthLocation
-from astropy.modeling.models import Const1D, Gaussian1D
+from astropy.modeling.models import Const1D, Gaussian1D, Shift
 from astropy.time import Time
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -205,9 +205,16 @@ def test_datasets_that_cannot_be_fitted_are_named(lens):
 
 @pytest.mark.parametrize("t_0", [6900, 56899.5, T_0 + 10000])
 def test_a_t_0_on_another_offset_is_caught(lens, t_0):
-    for model in (lens.replace(t_0=t_0), lens.replace(t_0=t_0) * Const1D(1)):
-        with pytest.raises(InputError, match="different offsets"):
-            mu.Event(model, simulate(lens))
+    with pytest.raises(InputError, match="different offsets"):
+        mu.Event(lens.replace(t_0=t_0), simulate(lens))
+
+
+def test_a_compound_may_shift_the_times_but_not_mistake_them(lens):
+    data, short = simulate(lens), lens.replace(t_0=6900)
+    shifted = mu.Event(Shift(-2450000) | short, data)
+    assert shifted.chi2() == pytest.approx(mu.Event(lens, data).chi2(), rel=1e-12)
+    with pytest.raises(InputError, match="different offsets"):
+        mu.Event(short * Const1D(1), data).chi2()
 
 
 @pytest.mark.parametrize(
@@ -217,6 +224,7 @@ def test_a_t_0_on_another_offset_is_caught(lens, t_0):
         ({"datasets": "file.dat"}, "must be a MulensData"),
         ({"model": mu.PointLens}, "must be one astropy model"),
         ({"model": Const1D(1 * u.Jy)}, "dimensionless magnification"),
+        ({"model": Const1D(1) | mu.Magnitude()}, "fits the fluxes itself"),
         ({"limb_darkening": mu.LimbDarkening(u=0.5)}, "dict by band"),
         ({"limb_darkening": {"I": 0.5}}, "LimbDarkening"),
         ({"limb_darkening": {"i": mu.LimbDarkening(u=0.5)}}, "names the band 'i'"),

@@ -124,10 +124,21 @@ def test_ties_are_followed(event):
     assert_allclose(tied([[0.25], [0.5]]), free([[0.25, 40], [0.5, 20]]))
     assert tied.to_model([0.25]).t_E.value == pytest.approx(40)
     assert event.model.t_E.value == 50
+    event.model.t_E.tied = lambda model: 1 * u.m
+    with pytest.raises(ParameterError, match="converts to d"):
+        event.objective(["u_0"])
+
+
+def test_a_start_on_its_bound_survives_the_logarithm():
+    for t_E in np.linspace(10, 20, 21):
+        model = build(PLAIN | {"t_E": t_E, "bounds": {"t_E": (t_E, t_E)}})
+        objective = mu.Event(model, simulate(model)).objective(["log_t_E"])
+        assert np.isfinite(objective(objective.x0))
 
 
 def test_a_compound_model_gives_the_same_chi2(event):
     compound = mu.Event(event.model * Const1D(1), event.datasets)
+    compound.model.t_E_0 = 1200 * u.hr
     objective = compound.objective([f"{name}_0" for name in NAMES], workers=2)
     rows = scattered_rows(objective, 4)
     rows[1, 2] = -1

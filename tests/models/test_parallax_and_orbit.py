@@ -44,10 +44,29 @@ def random_parameters(rng, binary):
     return values
 
 
+@pytest.fixture(scope="module")
+def spitzer_as_printed(mulensmodel_data):
+    """The table's astrometric positions, light time and all, which is how MulensModel uses them.
+
+    Ephemeris.read removes the light time, and that moves Spitzer by about 1e-4 au.
+    """
+    text = (mulensmodel_data / SPITZER).read_text().split("$$SOE\n")[1].split("$$EOE")[0]
+    rows = [line.split() for line in text.splitlines()]
+    place = SkyCoord(
+        [" ".join(row[2:8]) for row in rows],
+        distance=[float(row[8]) for row in rows] * u.au,
+        unit=(u.hourangle, u.deg),
+    )
+    time = Time.strptime([" ".join(row[:2]) for row in rows], "%Y-%b-%d %H:%M")
+    return mu.Ephemeris(time, place.cartesian.xyz.T)
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("satellite", [False, True])
 @pytest.mark.parametrize("binary", [False, True])
-def test_random_models_agree_with_mulensmodel(mulensmodel_data, binary, satellite, seed):
+def test_random_models_agree_with_mulensmodel(
+    mulensmodel_data, spitzer_as_printed, binary, satellite, seed
+):
     rng = np.random.default_rng([seed, satellite, binary])
     values = random_parameters(rng, binary)
     coords = SkyCoord(rng.uniform(0, 360) * u.deg, rng.uniform(-80, 80) * u.deg)
@@ -59,7 +78,7 @@ def test_random_models_agree_with_mulensmodel(mulensmodel_data, binary, satellit
         )
         expected = peer.get_magnification(days)
     # MulensModel places the Earth at the day number as if that were a plain JD in TDB.
-    observer = mu.Ephemeris.read(path) if satellite else None
+    observer = spitzer_as_printed if satellite else None
     model = build(values | {"coords": coords, "observer": observer, "time_system": "JD_TDB"})
     assert_allclose(model(days), expected, rtol=1e-6)
 
