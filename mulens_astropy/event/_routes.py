@@ -114,7 +114,7 @@ class GenericRoute(Route):
 
     def __init__(self, model: Any, series: Sequence[Series]) -> None:
         super().__init__(series)
-        if any(isinstance(leaf, Blend | Magnitude) for leaf in _leaves(model)):
+        if any(isinstance(leaf, (Blend, Magnitude)) for leaf in _leaves(model)):
             raise InputError(_NOT_MAGNIFICATION)
         self._day = u.day if _needs_unit(model) else 1.0
         self._copies = [model.copy() for _ in series]
