@@ -5,7 +5,7 @@ import numpy as np
 from mulens_astropy.kernels.binary.contour_pass import integrate_sources
 from mulens_astropy.kernels.binary.rings import SERIES_CLEARANCE, SERIES_MARGIN
 from mulens_astropy.kernels.binary.screening_pass import mark_near_caustics
-from mulens_astropy.kernels.binary.series_pass import sum_series
+from mulens_astropy.kernels.binary.series_pass import BRIGHT, sum_series
 from mulens_astropy.kernels.jit import Booleans, Floats
 from mulens_astropy.kernels.threads import run_shares
 from mulens_astropy.magnification._protocol import MagnificationRequest
@@ -71,6 +71,11 @@ def _series_weights(gamma: float) -> tuple[float, float]:
     return 1 - gamma / 5, 1 - 11 * gamma / 35
 
 
+def _precision(request: MagnificationRequest) -> float:
+    """How closely to find the images, so that they add at most a thousandth of rtol."""
+    return float((1e-3 * min(request.rtol, 1e-4) / BRIGHT) ** (1 / 3))
+
+
 def _named_series(request: MagnificationRequest, name: str, weights: tuple[float, float]) -> Floats:
     if request.rho == 0:
         return point_source(request)
@@ -101,7 +106,7 @@ def _series(
     shares = min(request.workers, 1 + x.size // _SERIES_PER_THREAD)
 
     def run(share: int) -> None:
-        terms = float(rho), weights, allowed, negligible
+        terms = float(rho), weights, _precision(request), allowed, negligible
         sum_series(x, y, s, q, *terms, magnification, doubtful, share, shares)
         if reach:
             mark_near_caustics(x, y, s, q, float(reach), doubtful, share, shares)

@@ -35,7 +35,7 @@ MAX_NODES = 1600
 new_nodes = scratch_array(NODE, MAX_NODES)
 
 # What `locate` looks for.
-CUSP, FOOT, CROSSING = 0, 1, 2
+CUSP, FOOT, OSCULATION, CROSSING = range(4)
 
 _LARGEST_PHASE_STEP = math.pi / 6
 # The longest step in z, as a fraction of the distance over which the curve can change course.
@@ -125,10 +125,12 @@ def locate(
     radius: float,
     lens: Lens,
 ) -> CriticalPoint:
-    """Find a cusp, the foot of the perpendicular from a centre, or the crossing of a circle.
+    """Find the point between two nodes at which a function of the phase is zero.
 
-    `bracket` holds two phases between the nodes and the values there, of opposite sign, of the
-    speed, of the offset along the heading, or of the distance less the radius.
+    For a CUSP that is the speed. For the FOOT of a perpendicular from the centre it is the offset
+    along the heading, and for OSCULATION with a circle about the centre it is that offset's slope.
+    For the CROSSING of a circle it is the distance less the radius. `bracket` holds two phases and
+    the function's values there, which differ in sign.
     """
     low, high, low_value, high_value = bracket
     phase = low + (high - low) * low_value / (low_value - high_value)
@@ -140,11 +142,14 @@ def locate(
             found = abs(value) < 1e-7 * abs(slope * (last.phase - first.phase))
         elif goal == FOOT:
             value, slope = offset.real, point.speed + 0.5 * offset.imag
-            found = abs(value) < 1e-4 * radius
+            found = abs(value) < 1e-4 * min(radius, 10 * abs(slope))
+        elif goal == OSCULATION:
+            value, slope = point.speed + 0.5 * offset.imag, point.acceleration - 0.25 * offset.real
+            found = abs(value) < 1e-3 * abs(slope * (last.phase - first.phase))
         else:
             distance = math.sqrt(norm(offset))
             value, slope = distance - radius, point.speed * offset.real / distance
-            found = abs(value) < 1e-6 * abs(offset.real)
+            found = abs(value) < 1e-7 * abs(offset.real)
         if found or abs(high - low) < 1e-14:
             break
         if (value < 0) == (low_value < 0):

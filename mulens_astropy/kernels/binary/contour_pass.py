@@ -11,7 +11,7 @@ from mulens_astropy.kernels.binary.lens import Lens, engine_x, horizon, make_len
 from mulens_astropy.kernels.binary.multipoles import Series, expand
 from mulens_astropy.kernels.binary.proximity import new_stretches, new_turns, survey
 from mulens_astropy.kernels.binary.quintic import (
-    CENTRE_PRECISION,
+    FULL_PRECISION,
     find_images,
     new_parities,
     new_roots,
@@ -82,7 +82,7 @@ def _examine_centre(
     w, wide_lens = spread(centre), Lens(spread(lens.a), lens.light, lens.heavy)
     if not is_seeded:
         seed_roots(roots, w, wide_lens)
-    found = find_images(roots, parities, w, wide_lens, CENTRE_PRECISION, rounding_nudge(rho))
+    found = find_images(roots, parities, w, wide_lens, FULL_PRECISION, rounding_nudge(rho))
     series = expand(roots, parities, wide_lens, rho, 0.0)
     remainder = lane(where(found, series.remainder, np.inf), 0) if use_series else np.inf
     return lane(where(found, image_sum(roots, parities), 0j), 0), Series(

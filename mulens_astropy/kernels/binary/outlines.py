@@ -7,6 +7,7 @@ import numpy as np
 from mulens_astropy.kernels.binary.caustic import new_nodes, point_between, trace, traceable
 from mulens_astropy.kernels.binary.lens import engine_x, make_lens
 from mulens_astropy.kernels.binary.quintic import (
+    FULL_PRECISION,
     ROOTS,
     find_images,
     new_parities,
@@ -41,7 +42,7 @@ def list_images(
         w = join(engine_x(source_x, lens, q), load_padded(y, start))
         if start == 0:
             seed_roots(roots, w, lens)
-        found = find_images(roots, parities, w, lens, 1e-5, 0.0)
+        found = find_images(roots, parities, w, lens, FULL_PRECISION, 0.0)
         for i in range(ROOTS):
             z, v = roots[i], roots[i] - lens.a
             jacobian = 1 - norm(lens.light / (z * z) + lens.heavy / (v * v))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mulens_astropy.kernels.binary.caustic import CROSSING, FOOT, MAX_NODES, locate
+from mulens_astropy.kernels.binary.caustic import CROSSING, FOOT, MAX_NODES, OSCULATION, locate
 from mulens_astropy.kernels.binary.lens import Lens
 from mulens_astropy.kernels.jit import lean_subkernel, variable
 from mulens_astropy.kernels.lanes import conj, norm
@@ -24,8 +24,9 @@ _STRETCH = np.dtype(
 # A cusp or the foot of a perpendicular, where that distance turns.
 _TURN = np.dtype([("offset", np.complex128), ("distance", np.float64)])
 MAX_TURNS = 64
-new_stretches = scratch_array(_STRETCH, 2 * MAX_NODES)
+new_stretches = scratch_array(_STRETCH, 3 * MAX_NODES)
 new_turns = scratch_array(_TURN, MAX_TURNS)
+_new_feet = scratch_array([("phase", np.float64), ("offset", np.complex128)], 2)
 
 
 @lean_subkernel
@@ -50,35 +51,50 @@ def survey(
     stretches: Any, turns: Any, nodes: Any, centre: complex, reach: float, lens: Lens
 ) -> tuple[int, int]:
     """List the stretches and turns of the caustics within reach of a centre, and count both."""
-    n_stretches = n_turns = 0
+    feet = _new_feet()
+    n_stretches = n_turns = variable(0)
     for k in range(len(nodes) - 1):
         first, last = nodes[k], nodes[k + 1]
-        if first.ends_branch:
-            continue
         start, end = first.w - centre, last.w - centre
-        if norm(start + end) > 4 * (reach + first.half_chord) * (reach + first.half_chord):
+        if first.ends_branch or norm(start + end) > 4 * (reach + first.half_chord) ** 2:
             continue
-        stretch = stretches[n_stretches]
-        n_stretches += 1
-        stretch.node, stretch.first_phase = k, first.phase
-        stretch.first_distance = math.sqrt(norm(start))
-        start_along, end_along = (start * conj(first.heading)).real, (end * conj(last.heading)).real
-        if start_along * end_along < 0:
-            bracket = (first.phase, last.phase, start_along, end_along)
-            foot = locate(variable(FOOT), first, last, bracket, centre, reach, lens)
-            n_turns = _add_turn(turns, n_turns, foot.w - centre, reach)
-            distance = math.sqrt(norm(foot.w - centre))
-            stretch.last_phase, stretch.last_distance = foot.phase, distance
+        n_feet = _find_feet(feet, first, last, centre, reach, lens)
+        phase, distance = first.phase, math.sqrt(norm(start))
+        for n in range(n_feet + 1):
             stretch = stretches[n_stretches]
             n_stretches += 1
-            stretch.node, stretch.first_phase, stretch.first_distance = k, foot.phase, distance
-        stretch.last_phase, stretch.last_distance = last.phase, math.sqrt(norm(end))
-        # A foot that falls on a node, as it does for a symmetric source, shows no change of sign.
-        if first.is_cusp or abs(start_along) < 1e-9 * reach:
-            n_turns = _add_turn(turns, n_turns, start, reach)
-        if last.is_cusp or abs(end_along) < 1e-9 * reach:
-            n_turns = _add_turn(turns, n_turns, end, reach)
+            stretch.node, stretch.first_phase, stretch.first_distance = k, phase, distance
+            phase, offset = (feet[n].phase, feet[n].offset) if n < n_feet else (last.phase, end)
+            distance = math.sqrt(norm(offset))
+            stretch.last_phase, stretch.last_distance = phase, distance
+            if n < n_feet:
+                n_turns = _add_turn(turns, n_turns, offset, reach)
+        for node in (first, last):
+            # A foot that falls on a node, as for a symmetric source, shows no change of sign.
+            offset = node.w - centre
+            if node.is_cusp or abs((offset * conj(node.heading)).real) < 1e-9 * reach:
+                n_turns = _add_turn(turns, n_turns, offset, reach)
     return n_stretches, n_turns
+
+
+@lean_subkernel
+def _find_feet(feet: Any, first: Any, last: Any, centre: complex, reach: float, lens: Lens) -> int:
+    """List and count the feet of the perpendiculars from a centre to one segment."""
+    start, end = (first.w - centre) * conj(first.heading), (last.w - centre) * conj(last.heading)
+    start_slope, end_slope = first.speed + 0.5 * start.imag, last.speed + 0.5 * end.imag
+    phase, along = last.phase, end.real
+    if start.real * end.real > 0 and start_slope * end_slope < 0:
+        # A fold that curves like a circle about the centre may have a foot on each side of here.
+        bracket = (first.phase, last.phase, start_slope, end_slope)
+        point = locate(variable(OSCULATION), first, last, bracket, centre, reach, lens)
+        phase, along = point.phase, ((point.w - centre) * conj(point.heading)).real
+    count = 0
+    for bracket in ((first.phase, phase, start.real, along), (phase, last.phase, along, end.real)):
+        if bracket[2] * bracket[3] < 0:
+            foot = locate(variable(FOOT), first, last, bracket, centre, reach, lens)
+            feet[count].phase, feet[count].offset = foot.phase, foot.w - centre
+            count += 1
+    return count
 
 
 @lean_subkernel

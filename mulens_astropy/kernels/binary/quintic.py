@@ -23,8 +23,8 @@ ROOTS = 5
 new_roots = scratch_array(COMPLEX_LANES, ROOTS)
 new_parities = scratch_array(REAL_LANES, ROOTS)
 
-# The `precision` that leaves the images of a source's centre good to about 1e-11.
-CENTRE_PRECISION = 3e-4
+# The `precision` that leaves only rounding error.
+FULL_PRECISION = 1e-5
 
 _MAX_SWEEPS = 60
 _ATTEMPTS = 6

@@ -25,6 +25,9 @@ from mulens_astropy.kernels.scratch import scratch_array
 SERIES_CLEARANCE = 2.5
 # ... and whose remainder is this fraction of the tolerance.
 SERIES_MARGIN = 0.5
+# A caustic that turns this near a limb makes a feature finer than the first nodes of a panel. Its
+# wings show in the null rules, but they understate it by a logarithm.
+_GRAZING = 3e-3
 
 _NODES, _WEIGHTS, _NULLS = lobatto_rule(7, (0.3, 0.3, 0.02, 0.0))
 _ANNULUS = np.dtype(
@@ -70,6 +73,10 @@ def _uniform(
     count = limb_breaks(
         angles, source.stretches, source.turns, source.nodes, source.centre, radius, lens
     )
+    for k in range(len(source.turns)):
+        if abs(source.turns[k].distance - radius) < _GRAZING * radius:
+            tolerance, rtol = tolerance / 4, rtol / 4
+            break
     disc = Disc(source.centre, radius, source.centre_sum, max(tolerance, rtol))
     wide_lens = Lens(spread(lens.a), lens.light, lens.heavy)
     if count == 0:

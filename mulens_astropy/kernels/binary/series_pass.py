@@ -1,22 +1,40 @@
 """The first pass over a light curve: the multipole series at every epoch."""
 
+from typing import Any
+
 import numpy as np
 
-from mulens_astropy.kernels.binary.lens import engine_x, horizon, make_lens
+from mulens_astropy.kernels.binary.lens import Lens, engine_x, horizon, make_lens
 from mulens_astropy.kernels.binary.multipoles import expand
 from mulens_astropy.kernels.binary.quintic import (
-    CENTRE_PRECISION,
+    FULL_PRECISION,
+    ROOTS,
     find_images,
     new_parities,
     new_roots,
     seed_roots,
 )
 from mulens_astropy.kernels.jit import Booleans, Floats, kernel, lean_subkernel
-from mulens_astropy.kernels.lanes import WIDTH, Lanes, join, lane, load, norm, spread, where
+from mulens_astropy.kernels.lanes import (
+    WIDTH,
+    ComplexLanes,
+    Lanes,
+    Mask,
+    all_lanes,
+    conj,
+    join,
+    lane,
+    load,
+    norm,
+    spread,
+    where,
+)
 from mulens_astropy.kernels.scratch import scratch_array
 
 # Roots are carried from epoch to epoch only inside a chunk, so threads cannot change the result.
 CHUNK = 512
+# An error in the images grows with the magnification, so above this they are found in full.
+BRIGHT = 100.0
 
 _new_block = scratch_array(np.float64, WIDTH)
 
@@ -29,6 +47,7 @@ def sum_series(
     q: float,
     rho: float,
     weights: tuple[float, float],
+    precision: float,
     allowed: float,
     negligible: float,
     magnification: Floats,
@@ -38,27 +57,61 @@ def sum_series(
 ) -> None:
     """Sum the series for one of several interleaved shares of the epochs.
 
-    `weights` multiply the quadrupole and hexadecapole terms of a uniform disc. An epoch is
-    `doubtful` if its remainder is over the `allowed` fraction or its images were not found.
+    `weights` multiply the quadrupole and hexadecapole terms of a uniform disc. `precision` is that
+    of `find_images`. An epoch is `doubtful` if its remainder is over the `allowed` fraction or its
+    images were not found.
     """
-    roots, parities = new_roots(), new_parities()
+    roots, earlier_roots, parities = new_roots(), new_roots(), new_parities()
     for chunk in range(share * CHUNK, len(x), shares * CHUNK):
+        path = spread(0j), spread(0j)
         for start in range(chunk, min(chunk + CHUNK, len(x)), WIDTH):
-            lens = make_lens(load_padded(s, start), q)
-            w = join(engine_x(load_padded(x, start), lens, q), load_padded(y, start))
-            limit = horizon(lens) + rho
-            is_lensed = norm(w) < limit * limit
-            w = where(is_lensed, w, spread(30j))
-            if start == chunk:
-                seed_roots(roots, w, lens)
-            found = find_images(roots, parities, w, lens, CENTRE_PRECISION, 0.0)
+            lens, w, is_lensed = load_sources(x, y, s, q, rho, start)
+            path = follow(roots, earlier_roots, path, w, lens, start == chunk)
+            found = find_images(roots, parities, w, lens, precision, 0.0)
             series = expand(roots, parities, lens, rho, negligible)
+            if not all_lanes(series.point < BRIGHT):
+                found = find_images(roots, parities, w, lens, FULL_PRECISION, 0.0)
+                series = expand(roots, parities, lens, rho, negligible)
             value = series.point + weights[0] * series.quadrupole + weights[1] * series.hexadecapole
             sound = ~is_lensed | (found & (series.remainder < allowed * value))
             value, doubt = where(is_lensed, value, 1.0), where(sound, 0.0, 1.0)
             for k in range(min(WIDTH, len(x) - start)):
                 magnification[start + k] = lane(value, k)
                 doubtful[start + k] = lane(doubt, k) > 0
+
+
+@lean_subkernel
+def load_sources(
+    x: Floats, y: Floats, s: Floats, q: float, rho: float, start: int
+) -> tuple[Lens, ComplexLanes, Mask]:
+    """A block of lenses and sources; one too far to be lensed is swapped for a harmless one."""
+    lens = make_lens(load_padded(s, start), q)
+    w = join(engine_x(load_padded(x, start), lens, q), load_padded(y, start))
+    limit = horizon(lens) + rho
+    is_lensed = norm(w) < limit * limit
+    return lens, where(is_lensed, w, spread(30j)), is_lensed
+
+
+@lean_subkernel
+def follow(
+    roots: Any, earlier_roots: Any, path: Any, w: ComplexLanes, lens: Lens, is_first: bool
+) -> Any:
+    """Guess the roots at w from those at the two sources of `path`, and return the new path.
+
+    On a well-sampled light curve the guess is so close that one sweep of the solver is enough.
+    """
+    if is_first:
+        seed_roots(roots, w, lens)
+        for i in range(ROOTS):
+            earlier_roots[i] = roots[i]
+        return w + 1, w
+    last_move, move = path[1] - path[0], w - path[1]
+    stretch = (move * conj(last_move)).real / norm(last_move)
+    is_steady = (max(norm(move), norm(last_move)) < 0.1) & (abs(stretch) < 1e4)
+    stretch = where(is_steady, stretch, 0.0)
+    for i in range(ROOTS):
+        roots[i], earlier_roots[i] = roots[i] + stretch * (roots[i] - earlier_roots[i]), roots[i]
+    return path[1], w
 
 
 @lean_subkernel
