@@ -4,12 +4,14 @@ import csv
 import re
 from datetime import UTC, datetime
 
+SPREADSHEET_ERRORS = ("#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!")
 MISSING = frozenset(
-    {"", "-", "--", "---", "...", "?", "#n/a", "n/a", "na", "nan", "none", "null", "untrusted"}
+    {"", "-", "--", "---", "...", "?", "n/a", "na", "nan", "none", "null", "untrusted"}
+    | {error.lower() for error in SPREADSHEET_ERRORS}
 )
 CALENDAR_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d(?:[T ][\d:.,]+ ?(?:Z|UTC?|[+-][\d:]+)?)?")
 
-_NUMBER_LIKE = re.compile(r"[+-]?[.,]?\d+(?:[.,']\d+)*\.?(?:[ed][+-]?\d+)?", re.IGNORECASE)
+_NUMBER_LIKE = re.compile(r"[+-]?(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:[ed][+-]?\d+)?", re.IGNORECASE)
 _GROUPED = {
     ".": re.compile(r"[+-]?\d{1,3}(?:(?:[,' ]\d{3})+\.\d*|(?:[,' ]\d{3}){2,})"),
     ",": re.compile(r"[+-]?\d{1,3}(?:(?:[.' ]\d{3})+,\d*|(?:[.' ]\d{3}){2,})"),
@@ -26,6 +28,11 @@ def split(line: str, delimiter: str | None) -> list[str]:
     else:
         cells = line.split(delimiter)
     return [cell.strip() for cell in cells]
+
+
+def join_offsets(text: str) -> str:
+    """Write the 2,450,000 or 2 450 000 of a header as 2450000."""
+    return re.sub(r"\b2[, ](4\d\d)[, ](\d{3})\b", r"2\1\2", text)
 
 
 def is_missing(cell: str) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 _BAND = "[ubvgrizyjhkw]"
 _ERROR = "(?:err(?:or)?s?|unc(?:ert(?:ainty)?)?|sig(?:ma)?|std|e)"
 _JANSKY = "(?:[mun]?jy)?"
-_DATE_SUFFIX = r"(?:utc?|tai|tt|tdb|tcb|obs|mid|prime|days?|d|minus|\d{5,8})*"
+_DATE_SUFFIX = r"(?:utc?|tai|tt|tdb|tcb|obs|mid|prime|days?|d|minus|\d{5,8}){0,4}"
 
 # Each role has patterns for simplified names, the most trusted first.
 TIME = (
@@ -29,11 +29,6 @@ VALUES = {
         f"(?:relative|delta|diff(?:erence)?|d|psf|sap|pdcsap|{_BAND})flux|flux{_BAND}|counts",
         "f",
     ),
-}
-LABELS = {
-    "telescope": "obs|observatory|tel|telescope|site|inst|instrument|survey|dataset|facility",
-    "star": "name|(?:star|object|obj|source|event|target)(?:id|name)?|oid",
-    "band": "band|bandpass|passband|filt|filter(?:code|name|id)?|fid",
 }
 
 

@@ -21,10 +21,11 @@ _FULL_DATES = (2_400_000, 2_500_000)
 # Below this, dates counted from 2460000 (up to 2034) are as plausible as those from 2450000.
 _LAST_AMBIGUOUS_DATE = 4000
 _LAST_SHORT_DATE = 20_000
+_FIRST_MODERN_DATE = 47_892  # 1990, counted from 2400000
 _MAX_SPAN_DAYS = 30_000
 
 _FRAMES = {
-    "BJD": "barycentric|bjd|bmjd|mbjd|btjd|bkjd",
+    "BJD": "barycentric|solarsystem|bjd|bmjd|mbjd|btjd|bkjd",
     "HJD": "heliocentric|hjd|hmjd|mhjd",
     "JD": "geocentric|topocentric|julian|m?jd",
 }
@@ -53,7 +54,8 @@ def read_dates(sheet: Sheet, layout: Layout, options: Options) -> Dates:
     statements = _statements(sheet, column)
     time = sheet.time_object(column)
     is_calendar = time is None and sheet.is_calendar(column)
-    system = options.time_system or layout.time_system or _system(sheet, statements, assumed)
+    system = options.time_system or layout.time_system
+    system = system or _system(sheet, statements, time is not None, assumed)
     if system is None:
         system = "JD_UTC" if is_calendar else TIME_SYSTEM
         assumed.append(f"time system {system}")
@@ -78,17 +80,23 @@ def _statements(sheet: Sheet, column: int) -> list[str]:
     statements = [heading.description, f"{heading.name} {heading.unit}"]
     if sum(bool(_columns.matching([key], *_columns.TIME)) for key in sheet.keys) <= 1:
         statements.insert(0, str(sheet.keywords.get("time_reference_frame", "")))
-        mentions = [m for note in sheet.notes for m in _DATE_IN_COMMENT.finditer(note.lower())]
+        mentions = [m for note in sheet.notes for m in _DATE_IN_COMMENT.finditer(_plain(note))]
         if len({mention[1] for mention in mentions}) == 1:
             statements.append(max((mention[0] for mention in mentions), key=len))
-    return [re.sub(r"(?<=\d),(?=\d{3})", "", text.lower()) for text in statements]
+    return [_plain(text) for text in statements]
+
+
+def _plain(text: str) -> str:
+    return _cells.join_offsets(text.lower())
 
 
 def _mentions(text: str, words: str) -> re.Match[str] | None:
     return re.search(f"(?<![a-z])({words})(?:utc|tai|tt|tdb|tcb)?(?![a-z])", text)
 
 
-def _system(sheet: Sheet, statements: list[str], assumed: list[str]) -> str | None:
+def _system(
+    sheet: Sheet, statements: list[str], is_time_object: bool, assumed: list[str]
+) -> str | None:
     if "time_system" in sheet.keywords:
         return parse_time_system(sheet.keywords["time_system"]).name
     statements = [*statements, *(str(sheet.keywords.get(k, "")).lower() for k in _FITS_KEYWORDS)]
@@ -96,9 +104,10 @@ def _system(sheet: Sheet, statements: list[str], assumed: list[str]) -> str | No
     scales = (re.search(r"(?:(?<![a-z])|jd)(utc|tai|tt|tdb|tcb)(?![a-z])", t) for t in statements)
     frame = next(frames, "BJD" if "bjdrefi" in sheet.keywords else None)
     scale = next((found[1].upper() for found in scales if found), None)
-    if frame is None and scale is None:
+    if frame is None and (scale is None or is_time_object):  # every Time has some scale
         return None
-    system = f"{frame or 'JD'}_{scale or ('TDB' if frame == 'BJD' else 'UTC')}"
+    usual_frame = "BJD" if scale in {"TDB", "TCB"} else "JD"
+    system = f"{frame or usual_frame}_{scale or ('TDB' if frame == 'BJD' else 'UTC')}"
     if frame is None or scale is None:
         assumed.append(f"{frame or scale} means {system}")
     return system
@@ -107,8 +116,8 @@ def _system(sheet: Sheet, statements: list[str], assumed: list[str]) -> str | No
 def _days(sheet: Sheet, column: int) -> Floats:
     days = sheet.numbers(column)
     days[~np.isfinite(days)] = np.nan
-    unit = u.Unit(sheet.headings[column].unit, parse_strict="silent")
-    if unit.is_equivalent(u.day) and unit != u.day:
+    unit = sheet.headings[column].known_unit
+    if unit is not None and unit.is_equivalent(u.day) and unit != u.day:
         raise DataError(
             f"{sheet.title}: {sheet.describe(column)} is in {unit}. Convert it to days."
         )
@@ -189,6 +198,9 @@ def _inferred_offset(sheet: Sheet, days: Floats, assumed: list[str]) -> float:
     if last < _LAST_AMBIGUOUS_DATE:
         readings = "could count from 2450000, from 2460000 or from an arbitrary zero"
         choices = "2450000, 2460000 or 0"
+    elif last < _FIRST_MODERN_DATE:
+        readings = "could be a spreadsheet's day numbers, or Julian dates from before 1990"
+        choices = "2415018.5 for a spreadsheet, 2400000, or 2400000.5 for MJD"
     elif last < 100_000:
         readings = "could be HJD - 2400000 or MJD, which are half a day apart"
         choices = "2400000, or 2400000.5 for MJD"

@@ -5,9 +5,9 @@ import re
 from mulens_astropy.data import _cells, _columns
 from mulens_astropy.data._sheet import Heading
 
-COMMENT_MARKS = "#!%\\/"
-
+_COMMENT_MARKS = "#!%\\/"
 _LINES_SEARCHED = 50
+_KEYWORD = re.compile(r"#* ?\\(\w+) *=(.*)")
 _INTRODUCTION = re.compile(r"(?:columns?|cols|fields|format) ?[:=] ?", re.IGNORECASE)
 _SPACED_OFFSET = re.compile(r" ?- ?(?=24\d{5}|[56]\d{4}\b)")
 _SPACED_UNIT = re.compile(r" (?=[(\[][^ ()\[\]]*[)\]])")
@@ -16,7 +16,13 @@ _SPACED_UNIT = re.compile(r" (?=[(\[][^ ()\[\]]*[)\]])")
 def is_comment(line: str) -> bool:
     """Return whether a line is a comment, even one that a spreadsheet has put in quotes."""
     line = line.lstrip(' \t"')
-    return line[:1] in COMMENT_MARKS and not line.startswith("#N/A")
+    return line[:1] in _COMMENT_MARKS and not line.startswith(_cells.SPREADSHEET_ERRORS)
+
+
+def find_keywords(lines: list[str]) -> dict[str, str]:
+    r"""Return the ``\KEY = value`` settings of an IPAC header, even if it is commented out."""
+    settings = filter(None, map(_KEYWORD.match, lines))
+    return {found[1].lower(): found[2].strip().strip("\"'") for found in settings}
 
 
 def find_header(
@@ -26,25 +32,37 @@ def find_header(
 
     `filled` says which columns of the rows below hold anything.
     """
-    best: tuple[int, int | None, list[Heading]] = (0, None, [])
     candidates = [number for number, line in enumerate(lines) if line.strip(" \t,;|#")]
-    for number in reversed(candidates[-_LINES_SEARCHED:]):
+    found = []
+    for number in candidates[-_LINES_SEARCHED:]:
         headings = [Heading.from_name(name) for name in _names(lines[number], delimiter, filled)]
-        roles = _columns.count_roles([heading.key for heading in headings])
-        fits = len(headings) == len(filled)
-        is_last = number == candidates[-1] and not is_comment(lines[number])
-        # A sentence that happens to mention time and flux is no header.
-        if roles == 3 or (fits and roles == 2) or (is_last and (fits or roles == 2)):
-            best = max(best, (1 + roles, number, headings), key=lambda found: found[0])
-    _, row, headings = best
-    if row is not None and row != candidates[-1]:
+        keys = [heading.key for heading in headings]
+        if _could_be_header(keys, len(filled), is_comment(lines[number]), delimiter):
+            found.append((_columns.count_roles(keys), len(set(keys)), number, headings))
+    if not found:
+        return None, []
+    *_, row, headings = max(found, key=lambda candidate: candidate[:3])
+    if row != candidates[-1]:
         headings = _with_units(headings, _names(lines[candidates[-1]], delimiter, filled))
     return row, headings
 
 
+def _could_be_header(keys: list[str], width: int, is_comment: bool, delimiter: str | None) -> bool:
+    """Tell a header from a title, or from a sentence that happens to mention time and flux."""
+    if len(keys) == width:
+        return _columns.count_roles(keys) >= 2 or (not is_comment and sum(map(bool, keys)) > 1)
+    if len(keys) > width and delimiter is None:
+        # Some names must be two words, as in "HJD I mag error", which shifts those after them.
+        return _columns.count_roles(keys[:3]) == 3
+    return _columns.count_roles(keys) >= (3 if is_comment else 2)
+
+
 def _names(line: str, delimiter: str | None, filled: list[bool]) -> list[str]:
     """Split a header in whichever way gives one name for each column."""
+    line = _cells.join_offsets(line)
     line = _INTRODUCTION.sub("", re.sub(r'^( *"?)[#!%/]+ *', r"\1", line), count=1)
+    if delimiter != "|" and line.startswith("|"):
+        return _cells.split(line.strip("| "), "|")
     tight = _SPACED_UNIT.sub("", _SPACED_OFFSET.sub("-", " ".join(line.split())))
     words = _cells.split(tight, None)
     splits = [

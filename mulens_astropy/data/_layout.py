@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from mulens_astropy.data import _cells, _columns
+from mulens_astropy.data._labels import find_labels, warn_of_unknown_labels
 from mulens_astropy.data._options import Options
 from mulens_astropy.data._registry import Layout
 from mulens_astropy.data._sheet import SAMPLE_ROWS, Heading, Sheet
 from mulens_astropy.exceptions import DataError
 
 Columns = tuple[int, int, int | None]
-
-_MAX_UNNAMED_LABELS = 30
 
 
 def general_layout(sheet: Sheet, options: Options) -> Layout:
@@ -29,6 +28,8 @@ def general_layout(sheet: Sheet, options: Options) -> Layout:
         time, value, error = _first_columns(sheet)
         if sheet.width > 3 or any(sheet.keys):
             assumed = (f"time, value and error in columns {time}, {value} and {error}",)
+    if options.columns is None:
+        warn_of_unknown_labels(sheet, used=(time, value, error))
     bad = sheet.find("bad", "isbad")
     return Layout(
         time,
@@ -36,7 +37,7 @@ def general_layout(sheet: Sheet, options: Options) -> Layout:
         error,
         photometry=_columns.kind_of(sheet.keys[value]),
         band=_columns.band_of(sheet.headings[value].name),
-        labels=labels(sheet, used=(time, value, error)),
+        labels=find_labels(sheet, used=(time, value, error)),
         faults={} if bad is None else {"marked bad in the file": sheet.flags(bad)},
         assumed=assumed,
     )
@@ -152,40 +153,8 @@ def _first_columns(sheet: Sheet) -> Columns:
 
 def _is_other(sheet: Sheet, column: int) -> bool:
     """Return whether a column is blank or holds words. One of NaNs keeps its place."""
-    cells = sheet.texts(column, SAMPLE_ROWS)
-    has_words = not all(map(_cells.is_missing, cells)) and not sheet.is_numeric(column)
-    return has_words or (not any(cells) and not _is_filled(sheet, column))
-
-
-def labels(sheet: Sheet, used: Sequence[int | None] = ()) -> dict[str, Sequence[str]]:
-    """Return each row's telescope, star and band, as far as the sheet has such columns."""
-    if not any(sheet.keys):
-        return _unnamed_labels(sheet, used)
-    found: dict[str, Sequence[str]] = {}
-    for role, pattern in _columns.LABELS.items():
-        columns = [sheet.texts(n) for n in _columns.matching(sheet.keys, pattern) if n not in used]
-        # A column that differs in every row numbers the exposures, whatever it is called.
-        columns = [cells for cells in columns if len(cells) < 5 or len(set(cells)) < len(cells)]
-        if columns:
-            found[role] = _join(columns)
-    return found
-
-
-def _unnamed_labels(sheet: Sheet, used: Sequence[int | None]) -> dict[str, Sequence[str]]:
-    """Treat a few words that recur, one in every row, as names of telescopes or bands."""
-    candidates = (n for n in range(min(sheet.width, 20)) if n not in used and _is_other(sheet, n))
-    columns = []
-    for cells in map(sheet.texts, candidates):
-        words = set(cells)
-        if 1 < len(words) <= min(_MAX_UNNAMED_LABELS, len(cells) - 1) and "" not in words:
-            columns.append(cells)
-    return {"telescope": _join(columns)} if columns else {}
-
-
-def _join(columns: list[list[str]]) -> list[str]:
-    return (
-        columns[0] if len(columns) == 1 else [" ".join(row) for row in zip(*columns, strict=True)]
-    )
+    is_blank = not any(sheet.texts(column, SAMPLE_ROWS)) and not _is_filled(sheet, column)
+    return is_blank or sheet.has_words(column)
 
 
 def _columns_error(sheet: Sheet, problem: str) -> DataError:

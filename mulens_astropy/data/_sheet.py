@@ -1,12 +1,14 @@
 """Rows and columns that have been found but not yet interpreted, from text or from a Table."""
 
 import re
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import astropy.units as u
 import numpy as np
 from astropy.table import Table
 from astropy.time import Time, TimeDelta
@@ -34,6 +36,17 @@ class Heading:
         """Take the unit from a name such as ``err (mmag)``."""
         unit = _BRACKETS.search(name)
         return cls(name, unit[1].strip() if unit else "")
+
+    @cached_property
+    def known_unit(self) -> Any:
+        """The unit as astropy understands it, or None."""
+        if not self.unit or len(self.unit) > 40 or re.search(r"\d{4}", self.unit):
+            return None  # prose or an offset; astropy would also work out any power of ten
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                return u.Unit(self.unit)
+            except (ValueError, TypeError, ArithmeticError):
+                return None
 
     @cached_property
     def key(self) -> str:
@@ -84,6 +97,11 @@ class Sheet(ABC):
         cells = [cell for cell in self.texts(column, SAMPLE_ROWS) if not _cells.is_missing(cell)]
         return 2 * sum(map(_cells.is_numeric, cells)) >= max(len(cells), 1)
 
+    def has_words(self, column: int) -> bool:
+        """Return whether the first values in a column are mostly words."""
+        is_filled = not all(map(_cells.is_missing, self.texts(column, SAMPLE_ROWS)))
+        return is_filled and not self.is_numeric(column)
+
     def is_calendar(self, column: int) -> bool:
         """Return whether a column holds dates such as 2024-05-01T03:00."""
         return any(map(_cells.CALENDAR_DATE.fullmatch, self.texts(column, SAMPLE_ROWS)))
@@ -129,7 +147,9 @@ def _to_flag(cell: str) -> float:
     word = cell.lower()
     if word in {"true", "t", "yes", "y"}:
         return 1.0
-    return 0.0 if word in {"false", "f", "no", "n"} or word in _cells.MISSING else float(word)
+    if word in {"false", "f", "no", "n"} or word in _cells.MISSING:
+        return 0.0
+    return float(re.sub("[, ]", "", word))  # only zero or not matters, whatever a comma means
 
 
 @dataclass
@@ -205,6 +225,12 @@ class TableSheet(Sheet):
         if array.ndim != 1 or array.dtype.kind == "V":
             raise DataError(f"{self.title}: {self.describe(column)} has several values in a row.")
         return np.ma.array(array, mask=mask)
+
+    def has_words(self, column: int) -> bool:
+        """Return whether the first values in a column are mostly words."""
+        values = self.table.columns[column]
+        is_text = isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "OSU"
+        return is_text and super().has_words(column)
 
     def texts(self, column: int, limit: int | None = None) -> list[str]:
         """Return a column's cells, or the first `limit` of them."""

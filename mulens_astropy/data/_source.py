@@ -5,6 +5,7 @@ import gzip
 import io
 import os
 import tarfile
+import unicodedata
 import zlib
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,14 +31,16 @@ _OTHER_PACKINGS = {
     b"BZh9": "compressed with bzip2",
     b"\xfd7zXZ": "compressed with xz",
 }
+# Bytes that are not UTF-8 are taken as Windows-1252. Numbers are the same in every legacy code
+# page, so only labels can come out wrong.
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)
+    for byte in range(128, 256)
+}
 # What word processors, spreadsheets and old systems put in place of plain characters.
 _LOOKALIKES = {
-    "\r\n": "\n",
-    "\r": "\n",
     "\N{MINUS SIGN}": "-",
     "\N{EN DASH}": "-",
-    "\N{NO-BREAK SPACE}": " ",
-    "\N{NARROW NO-BREAK SPACE}": " ",
     "\N{ZERO WIDTH SPACE}": "",
     "\N{ZERO WIDTH NO-BREAK SPACE}": "",
     "\x1a": "",
@@ -59,15 +62,15 @@ class Source:
     @cached_property
     def head(self) -> str:
         """The start of the text, to recognise its format by."""
-        return _decode(self.content[:65536]).lstrip()
+        return _simplify(_decode(self.content[:65536])).lstrip()
 
-    def lines(self) -> list[str]:
-        """Return the text's lines, without their ends."""
-        text = _decode(self.content)
-        if "\0" in text:
+    def lines(self, *, verbatim: bool = False) -> list[str]:
+        """Return the lines without their ends and, unless `verbatim`, in plain characters."""
+        text = _decode(self.content) if verbatim else _simplify(_decode(self.content))
+        if text.count("\0") > len(text) / 20:
             raise DataError(f"{self.title} is neither text nor a known binary table format.")
         check_rows(text.count("\n"), self.title)
-        lines = text.split("\n")
+        lines = text.replace("\0", " ").split("\n")
         if max(map(len, lines)) > MAX_LINE_LENGTH:
             raise DataError(f"{self.title} has a line of over {MAX_LINE_LENGTH} characters.")
         return lines
@@ -164,11 +167,14 @@ def _decode(content: bytes) -> str:
     if encoding:
         text = content.decode(encoding, errors="replace")
     else:
-        try:
-            text = content.decode("utf-8")
-        except UnicodeDecodeError:
-            # Numbers are the same in every legacy code page. Only labels can come out wrong.
-            text = content.removeprefix(codecs.BOM_UTF8).decode("latin-1").replace("\x96", "-")
+        text = content.decode("utf-8", errors="surrogateescape")
+    if not text.isascii():
+        text = text.translate(_STRAY_BYTES).removeprefix("\N{BYTE ORDER MARK}")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _simplify(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text)
     for odd, plain in _LOOKALIKES.items():
         text = text.replace(odd, plain)
     return text

@@ -1,5 +1,6 @@
 """From a sheet's value and error columns to magnitudes or fluxes."""
 
+import re
 from typing import Any
 
 import astropy.units as u
@@ -18,11 +19,9 @@ _IMPOSSIBLE_MAG = 40.0
 def unit_of(sheet: Sheet, column: int) -> Any:
     """Return a column's unit, or None if it has none that astropy knows."""
     heading = sheet.headings[column]
-    text = heading.unit or (heading.name[-3:].lstrip("_") if heading.name.endswith("Jy") else "")
-    unit = u.Unit(text, parse_strict="silent")
-    if isinstance(unit, u.MagUnit):
-        return u.mag
-    return None if not text or isinstance(unit, u.UnrecognizedUnit) else unit
+    if not heading.unit and (suffix := re.search(r"[mun]?Jy$", heading.name)):
+        return u.Unit(suffix[0])
+    return u.mag if isinstance(heading.known_unit, u.MagUnit) else heading.known_unit
 
 
 def read_values(sheet: Sheet, layout: Layout) -> tuple[Floats, Floats | None, Any]:

@@ -15,7 +15,7 @@ def layouts(sheet: Sheet, options: Options) -> list[Layout]:
     time = require(sheet, "diapl", "hjd", position=0)
     value = require(sheet, "diapl", "deltaflux", "dflux", "flux", position=1)
     days = sheet.numbers(time)
-    band = re.search(r"_([A-Z])\.diapl$", sheet.filename)
+    band = re.search(r"_([A-Z])\.(?i:diapl)$", sheet.filename)
     return [
         Layout(
             time,

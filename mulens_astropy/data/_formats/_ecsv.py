@@ -10,7 +10,7 @@ from mulens_astropy.data._source import Source
 
 def parse(source: Source) -> list[TableSheet]:
     """Read the table with astropy."""
-    lines = source.lines()
+    lines = source.lines(verbatim=True)
     with reading_as("ECSV", source):
         table = Table.read(lines, format="ascii.ecsv", guess=False)
     return [TableSheet.from_table(table, source.filename)]

@@ -43,7 +43,8 @@ def _layout(sheet: Sheet, band: str, keys: tuple[str, str, str]) -> Layout:
         time_system="BJD_TCB",
         time_offset=2455197.5,
         name="Gaia",
-        rows=~np.isnan(sheet.numbers(time)),  # a transit may have no measurement in this band
+        # A transit may have no measurement in this band.
+        rows=~(np.isnan(sheet.numbers(time)) & np.isnan(sheet.numbers(flux))),
         labels={**labels, "band": [band] * len(sheet)},
         faults={"rejected by Gaia": _rejected(sheet, band)},
         meta={"credit": "ESA Gaia and DPAC, Data Release 3"},

@@ -6,14 +6,14 @@ The Exoplanet Archive's values overhang their columns, so cutting at the bars wo
 import re
 from bisect import bisect
 
+from mulens_astropy.data._header import find_keywords
 from mulens_astropy.data._registry import Container
 from mulens_astropy.data._sheet import Heading, TextSheet
 from mulens_astropy.data._source import Source
 from mulens_astropy.exceptions import DataError
 
-_KEYWORD = re.compile(r"\\(\w+) *=(.*)")
-_START = re.compile(
-    r"(?:\\.*\n\s*)++\||\|.*\n\|[ -]*(?:double|real|float|int|long|char|[drfilc])\b"
+_TYPES_LINE = re.compile(
+    r"^\|[ -]*(?:double|real|float|int|long|char|[drfilc])[ -]*\|", re.MULTILINE
 )
 
 
@@ -26,18 +26,20 @@ def parse(source: Source) -> list[TextSheet]:
             f"{source.title} has no IPAC header of one to four lines like |name|name|. If it "
             "joins several tables, split it."
         )
-    keywords = {
-        found[1].lower(): found[2].strip().strip("\"'")
-        for found in map(_KEYWORD.match, lines)
-        if found
-    }
-    names, _, units, nulls = [*([c.strip(" -") for c in _cells(h)] for h in header), [], [], []][:4]
-    nulls = _cells(header[3]) if nulls else []
+    start = lines.index(header[0])
+    keywords = find_keywords(lines[:start])
+    names, _, units, nulls = (*map(_cells, header), [], [], [])[:4]
     headings = [
-        Heading(name, "".join(units[n : n + 1]), keywords.get(f"column_{name.lower()}", ""))
+        Heading(
+            name.strip("-"), "".join(units[n : n + 1]), keywords.get(f"column_{name.lower()}", "")
+        )
         for n, name in enumerate(names)
     ]
-    numbers = [n for n, line in enumerate(lines, 1) if line.strip() and line[0] not in "\\|#"]
+    numbers = [
+        n
+        for n, line in enumerate(lines[start:], start + 1)
+        if line.strip() and line[0] not in "\\|#"
+    ]
     sheet = TextSheet(source.filename, headings, [], numbers, keywords=keywords)
     bars = [found.start() for found in re.finditer(r"\|", header[0])][1 : len(names)]
     for row, number in enumerate(numbers):
@@ -65,4 +67,10 @@ def _cells_by_position(line: str, bars: list[int], where: str) -> list[str]:
     return cells
 
 
-FORMAT = Container("ipac", parse, detect=lambda source: bool(_START.match(source.head)))
+def detect(source: Source) -> bool:
+    """Go by the line of types, or by keywords with a header after them."""
+    head = source.head
+    return bool(_TYPES_LINE.search(head)) or (head.startswith("\\") and "\n|" in head)
+
+
+FORMAT = Container("ipac", parse, detect)

@@ -16,7 +16,7 @@ def layouts(sheet: Sheet, options: Options) -> list[Layout]:
             require(sheet, "OGLE", "err", "magerr", position=2),
             photometry="mag",
             time_system="HJD_UTC",
-            name="OGLE" if sheet.filename in {"phot.dat", ""} else None,
+            name="OGLE" if sheet.filename.lower() in {"phot.dat", ""} else None,
             band="I",
             meta={"credit": "OGLE Early Warning System"},
             assumed=("OGLE's I magnitudes and HJD_UTC",),

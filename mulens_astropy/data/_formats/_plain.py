@@ -5,7 +5,7 @@ from collections import Counter
 from itertools import islice
 
 from mulens_astropy.data import _cells
-from mulens_astropy.data._header import find_header, is_comment
+from mulens_astropy.data._header import find_header, find_keywords, is_comment
 from mulens_astropy.data._registry import Container
 from mulens_astropy.data._sheet import SAMPLE_ROWS, Heading, TextSheet
 from mulens_astropy.data._source import Source
@@ -15,9 +15,9 @@ _DELIMITERS = (";", "\t", "|", ",", None)
 _FILLER = ' \t\f\v,;|"'
 _MAX_COLUMNS = 1000
 _SPACE_IN_DATE = re.compile(r"(?<=\d{4}[-/]\d\d[-/]\d\d) (?=\d\d:\d\d)")
-_TWO_NUMBERS = re.compile(r"\d\s+[-+.]?\d")
-_TRAILING_COMMENT = re.compile(r"\s#(?!N/A).*")
-_RULE = re.compile(r"[-=_+|:*~\s]*")
+_TWO_NUMBERS = re.compile(r"\d[\s,;|]+[-+.]?\d")
+_TRAILING_COMMENT = re.compile(r"\s#(?!N/A|[A-Z/0]+[!?]).*")
+_RULE = re.compile(r"[-=_+|:*~\s]*|```\w*")
 
 
 def parse(source: Source) -> list[TextSheet]:
@@ -44,6 +44,7 @@ def parse(source: Source) -> list[TextSheet]:
         [number + 1 for number in numbers],
         row_delimiter,
         _cells.decimal_mark([cell for cells in sample for cell in cells]),
+        keywords=find_keywords(preamble),
         notes=[line for number, line in enumerate(preamble) if number != header],
     )
     _check_widths(sheet, sample)
@@ -53,6 +54,8 @@ def parse(source: Source) -> list[TextSheet]:
 def _lines(source: Source) -> list[str]:
     lines = source.lines()
     if source.head.startswith("<"):
+        if "<VOTABLE" in source.head:
+            raise DataError(f"{source.title} is a VOTable. Pass Table.read(path) in its place.")
         if "<pre" not in source.head.lower():
             raise DataError(f"{source.title} is a web page. Save the photometry that it links to.")
         lines = [re.sub(r"<[^<>]*>", "", line) for line in lines]
@@ -74,21 +77,27 @@ def _has_content(line: str) -> bool:
 
 
 def _delimiter(sample: list[str]) -> str | None:
-    """Return the delimiter that cuts the sample into the most whole numbers."""
+    """Return the first delimiter to cut the most rows cleanly, or else to find the most digits."""
 
-    def score(delimiter: str | None) -> float:
+    def score(delimiter: str | None) -> tuple[int, int]:
         rows = [_cells.split(line, delimiter)[:_MAX_COLUMNS] for line in sample]
         rows = [cells for cells in rows if sum(map(_cells.is_numeric, cells)) > 1]
         if delimiter == "\t" and _is_padding(rows):
-            return -1
-        words = [cell for cells in rows for cell in cells if not _cells.is_numeric(cell)]
-        return sum(map(len, rows)) - len(words) - 0.5 * sum(map(_has_two_numbers, words))
+            return -1, 0
+        clean = sum(_digits(cells) >= 8 and not any(map(_is_uncut, cells)) for cells in rows)
+        return (clean, 0) if 2 * clean > len(rows) else (0, sum(map(_digits, rows)))
 
     return max(_DELIMITERS, key=score)
 
 
-def _has_two_numbers(cell: str) -> bool:
-    return bool(_TWO_NUMBERS.search(cell)) and not re.search("[a-zA-Z]{2}", cell)
+def _digits(cells: list[str]) -> int:
+    return sum(sum(map(str.isdigit, cell)) for cell in cells if _cells.is_numeric(cell))
+
+
+def _is_uncut(cell: str) -> bool:
+    """Return whether a cell is several numbers that another delimiter would part."""
+    has_words = re.search("[a-zA-Z]{2}", cell)
+    return bool(_TWO_NUMBERS.search(cell)) and not has_words and not _cells.is_numeric(cell)
 
 
 def _is_padding(rows: list[list[str]]) -> bool:
@@ -114,6 +123,9 @@ def _is_row(cells: list[str], numeric_columns: tuple[int, ...]) -> bool:
     numeric = sum(map(_cells.is_numeric, found))
     if found and re.match(r"\d{4,}[.,]\d", found[0]):
         return True
+    has_words = any(not _cells.is_numeric(cell) and not _cells.is_missing(cell) for cell in found)
+    if has_words and not any(re.search(r"\d[.,]\d", cell) for cell in found):
+        return False
     return numeric > 0 and numeric + sum(map(_cells.is_missing, found)) > len(numeric_columns) / 2
 
 

@@ -24,7 +24,7 @@ def layouts(sheet: Sheet, options: Options) -> list[Layout]:
     value = require(sheet, "pySIS", "deltaflux", "dflux", "flux", position=1)
     fwhm = _optional(sheet, "fwhm", _FWHM_BY_WIDTH)
     reference = _reference_flux(sheet, value)
-    band = re.search(r"_([A-Z])\.pysis$", sheet.filename)
+    band = re.search(r"_([A-Z])\.(?i:pysis)$", sheet.filename)
     return [
         Layout(
             require(sheet, "pySIS", "hjd", "hjd2450000", position=0),

@@ -16,7 +16,7 @@ def layouts(sheet: Sheet, options: Options) -> list[Layout]:
     if options.photometry is None and "fluxujy" in sheet.keys:
         options = replace(options, photometry="flux")
     layout = general_layout(sheet, options)
-    band = re.fullmatch(_FILENAME_2018, sheet.filename)
+    band = re.fullmatch(_FILENAME_2018, sheet.filename, re.IGNORECASE)
     saturated = sheet.find("saturationflag")
     return [
         replace(

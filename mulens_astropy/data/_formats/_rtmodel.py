@@ -21,7 +21,7 @@ def layouts(sheet: Sheet, options: Options) -> list[Layout]:
             error=1,
             photometry="mag",
             assumed=() if any(sheet.keys) else ("magnitude, error and time in that order",),
-            in_space=bool(re.search(r"[1-9]\.dat$", sheet.filename)),
+            in_space=bool(re.search(r"[1-9]\.(?i:dat)$", sheet.filename)),
         )
     ]
 

@@ -1,0 +1,136 @@
+import copy
+import pickle
+
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.coordinates import EarthLocation
+from astropy.table import MaskedColumn, vstack
+from astropy.time import Time
+from astropy.timeseries import TimeSeries, aggregate_downsample
+from astropy.utils.masked import Masked
+from numpy.testing import assert_allclose, assert_array_equal
+
+from mulens_astropy.data import MulensData
+from mulens_astropy.exceptions import DataWarning, InputError
+from tests.data.files import ERR, JD, MAG, assert_is_the_table
+
+SITE = EarthLocation.from_geodetic(-70.7, -29.0, 2300)
+SETTINGS = {"name": "A", "band": "I", "time_system": "BJD_TDB", "zero_point": 18.0}
+
+
+@pytest.fixture
+def data():
+    return MulensData.from_magnitudes(JD, MAG, ERR, observer=SITE, **SETTINGS)
+
+
+def test_columns_and_settings(data):
+    assert isinstance(data, TimeSeries)
+    assert data.colnames == ["time", "flux", "flux_err", "bad"]
+    assert (data.time.scale, data.time.format) == ("tdb", "jd")
+    assert_array_equal(data.jd, JD * u.day)
+    assert_is_the_table(data)
+
+
+def test_five_magnitudes_are_a_factor_of_100_and_22_is_one():
+    data = MulensData.from_magnitudes(JD[:2], [22, 17] * u.mag, 10 * u.mmag)
+    assert_allclose(data["flux"], [1, 100])
+    assert_allclose(data["flux_err"] / data["flux"], (10**0.004 - 10**-0.004) / 2, rtol=1e-4)
+
+
+def test_fluxes_of_zero_or_less_are_good_but_have_no_magnitude():
+    data = MulensData.from_fluxes(JD[:3], [-5, 0, 1], 2)
+    assert not data["bad"].any()
+    assert_array_equal(data.mag.value, [np.nan, np.nan, 22])
+
+
+def test_flux_densities_get_the_ab_zero_point():
+    data = MulensData.from_fluxes(JD[:1], [1] * u.uJy, [100] * u.nJy)
+    assert_allclose([data.mag[0].value, data["flux_err"][0]], [23.9, 0.1])
+
+
+def test_a_time_is_converted_to_the_scale_of_the_system():
+    data = MulensData.from_fluxes(Time(JD, format="jd", scale="utc"), 1, 1, time_system="jd_tt")
+    assert_allclose((data.jd.value - JD) * 86400, 35 + 32.184, atol=1e-3)
+
+
+def test_the_rows_keep_their_order_and_the_arrays_are_copied():
+    flux = np.array([1.0, 2.0])
+    data = MulensData.from_fluxes([JD[1], JD[0]], flux, 1)
+    flux[0] = 7
+    assert (data.jd[0].value, data["flux"][0]) == (JD[1], 1)
+
+
+def test_unusable_rows_are_kept_and_counted_in_one_warning():
+    mag = [18, np.nan, 99.999, 18, 18, 18, 18, np.nan]
+    err = [0.1, 0.1, 0.1, 0, -1, 9.999, 12.9, 0.1]
+    with pytest.warns(DataWarning, match="5 of 8 rows of 'A'") as caught:
+        data = MulensData.from_magnitudes(np.arange(8), mag, err, name="A", bad=np.arange(8) == 7)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert data["bad"].tolist() == [False, True, True, True, True, True, False, True]
+
+
+@pytest.mark.parametrize("kind", [np.ma.array, MaskedColumn, Masked])
+def test_masked_values_are_bad(kind):
+    with pytest.warns(DataWarning):
+        data = MulensData.from_fluxes(JD[:2], kind([1.0, 2.0], mask=[False, True]), 1)
+    assert data["bad"].tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"time": [1, np.nan, 3, 4]}, "finite"),
+        ({"time": [JD, JD]}, "one-dimensional"),
+        ({"flux": [1, 2]}, "each of the 4 epochs"),
+        ({"flux": list("abcd")}, "flux must be"),
+        ({"flux": None}, "flux must be"),
+        ({"flux": MAG * u.mag}, "from_magnitudes"),
+        ({"flux_err": 1 * u.m}, "flux_err must be"),
+        ({"bad": [0, 1, 2, 3]}, "True or False"),
+        ({"band": 3}, "band must be a string"),
+        ({"time_system": "HJD"}, "HJD_UTC"),
+        ({"observer": "Spitzer"}, "observer"),
+        ({"zero_point": np.nan}, "zero_point"),
+    ],
+)
+def test_bad_arguments(changes, message):
+    with pytest.raises(InputError, match=message):
+        MulensData.from_fluxes(**({"time": JD, "flux": 1.0, "flux_err": 1.0} | changes))
+
+
+@pytest.mark.parametrize(
+    "rebuild",
+    [
+        lambda data: data[:],
+        lambda data: data[~data["bad"]],
+        lambda data: data[[0, 1, 2, 3]],
+        lambda data: data["time", "flux", "flux_err", "bad"],
+        lambda data: vstack([data[:2], data[2:]]),
+        lambda data: pickle.loads(pickle.dumps(data)),
+        MulensData.copy,
+        MulensData,
+        copy.copy,
+        copy.deepcopy,
+    ],
+)
+def test_everything_survives_rebuilding(data, rebuild):
+    new = rebuild(data)
+    assert type(new) is MulensData
+    assert {key: getattr(new, key) for key in SETTINGS} == SETTINGS
+    assert new.observer == SITE
+    assert_is_the_table(new)
+    assert new.iloc[1]["flux"] == data["flux"][1]
+    assert len(aggregate_downsample(new, time_bin_size=10 * u.day)) == 1
+    new.band = "V"
+    assert data.band == "I"
+
+
+def test_a_subset_without_the_photometry_is_no_dataset(data):
+    assert type(data["time", "flux"]) is TimeSeries
+
+
+def test_the_repr_names_the_settings(data):
+    assert "name='A' band='I' time_system='BJD_TDB' observer=EarthLocation" in repr(data)
+    data.name = "<b>"
+    assert "<b>" not in data._repr_html_()
