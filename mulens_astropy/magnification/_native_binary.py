@@ -6,7 +6,7 @@ from mulens_astropy.kernels.binary.contour_pass import integrate_sources
 from mulens_astropy.kernels.binary.rings import SERIES_CLEARANCE, SERIES_MARGIN
 from mulens_astropy.kernels.binary.screening_pass import mark_near_caustics
 from mulens_astropy.kernels.binary.series_pass import BRIGHT, sum_series
-from mulens_astropy.kernels.jit import Booleans, Floats
+from mulens_astropy.kernels.jit import Booleans, Floats, Integers
 from mulens_astropy.kernels.threads import run_shares
 from mulens_astropy.magnification._protocol import MagnificationRequest
 
@@ -19,10 +19,13 @@ _NEGLIGIBLE = 0.02
 _POSITION_ERROR = 4e-16
 
 
-def auto(request: MagnificationRequest) -> Floats:
-    """The multipole series wherever it meets rtol, and contour integrals elsewhere."""
+def auto(request: MagnificationRequest, slopes: Floats | None = None) -> Floats:
+    """The multipole series wherever it meets rtol, and contour integrals elsewhere.
+
+    The five rows of `slopes`, if given, get the derivatives by x, y, rho, s and q.
+    """
     if request.rho == 0:
-        return point_source(request)
+        return point_source(request, slopes)
     magnification, doubtful = _series(
         request,
         request.rho,
@@ -30,23 +33,32 @@ def auto(request: MagnificationRequest) -> Floats:
         allowed=SERIES_MARGIN * request.rtol,
         negligible=_NEGLIGIBLE * request.rtol,
         reach=SERIES_CLEARANCE * request.rho,
+        slopes=slopes,
     )
-    return _integrate(request, magnification, doubtful, use_series=True)
+    epochs = doubtful.nonzero()[0]
+    if epochs.size:
+        _integrate(request, epochs, request.rtol, True, magnification, None)
+        if slopes is not None:
+            _integrate(request, epochs, max(10 * request.rtol, 1e-5), True, None, slopes)
+    return magnification
 
 
 def contour(request: MagnificationRequest) -> Floats:
     """Contour integrals at every position."""
     if request.rho == 0:
         return point_source(request)
-    size = request.x.size
-    return _integrate(request, np.empty(size), np.ones(size, bool), use_series=False)
+    magnification = np.ones(request.x.size)
+    _integrate(request, np.arange(request.x.size), request.rtol, False, magnification, None)
+    return magnification
 
 
-def point_source(request: MagnificationRequest) -> Floats:
-    """The sum over the images of the source's centre, whatever its size."""
+def point_source(request: MagnificationRequest, slopes: Floats | None = None) -> Floats:
+    """The sum over the images of the source's centre, whatever its size; `slopes` as in `auto`."""
     # Rounding the position spoils a result where the series diverges for a source of this size.
     blur = _POSITION_ERROR * float(request.s.max(initial=1.0)) / request.rtol
-    magnification, doubtful = _series(request, blur, (0.0, 0.0), allowed=1.0, negligible=0.1)
+    magnification, doubtful = _series(
+        request, blur, (0.0, 0.0), allowed=1.0, negligible=0.1, slopes=slopes
+    )
     if doubtful.any():
         request.warn(
             doubtful,
@@ -99,6 +111,7 @@ def _series(
     allowed: float,
     negligible: float,
     reach: float = 0.0,
+    slopes: Floats | None = None,
 ) -> tuple[Floats, Booleans]:
     """Sum the series, and mark where its remainder is too large or a caustic is within reach."""
     x, y, s, q = request.x, request.y, request.s, float(request.q)
@@ -107,7 +120,7 @@ def _series(
 
     def run(share: int) -> None:
         terms = float(rho), weights, _precision(request), allowed, negligible
-        sum_series(x, y, s, q, *terms, magnification, doubtful, share, shares)
+        sum_series(x, y, s, q, *terms, magnification, doubtful, slopes, share, shares)
         if reach:
             mark_near_caustics(x, y, s, q, float(reach), doubtful, share, shares)
 
@@ -116,25 +129,28 @@ def _series(
 
 
 def _integrate(
-    request: MagnificationRequest, magnification: Floats, doubtful: Booleans, *, use_series: bool
-) -> Floats:
-    """Replace the doubtful magnifications by integrals, and warn of any that stay doubtful."""
-    epochs = doubtful.nonzero()[0]
-    if not epochs.size:
-        return magnification
+    request: MagnificationRequest,
+    epochs: Integers,
+    rtol: float,
+    use_series: bool,
+    magnification: Floats | None,
+    slopes: Floats | None,
+) -> None:
+    """Fill in the magnifications or the slopes of some epochs, and warn of any that miss rtol."""
     lens = request.x, request.y, request.s, float(request.q)
-    source = float(request.rho), request.gamma, request.rtol, use_series
+    source = float(request.rho), request.gamma, rtol, use_series
+    doubtful = np.zeros(request.x.size, bool)
     shares = min(request.workers, 1 + epochs.size // (4 if request.gamma else _DISCS_PER_THREAD))
     run_shares(
         lambda share: integrate_sources(
-            *lens, *source, epochs, magnification, doubtful, share, shares
+            *lens, *source, epochs, magnification, slopes, doubtful, share, shares
         ),
         shares,
     )
     if doubtful.any():
+        subject = "The contour integral" if slopes is None else "The magnification's derivative"
         request.warn(
             doubtful,
-            "The contour integral did not reach rtol; try a looser rtol, or check the result with "
+            f"{subject} did not converge; try a looser rtol, or check the result with "
             "method='ray_shooting'.",
         )
-    return magnification

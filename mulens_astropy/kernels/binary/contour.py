@@ -77,7 +77,7 @@ def rounding_nudge(radius: float) -> float:
 
 
 @lean_subkernel
-def _direction(angle: Lanes) -> ComplexLanes:
+def direction_at(angle: Lanes) -> ComplexLanes:
     """exp(i angle) for |angle| <= pi, from the Taylor series at a quarter of the angle."""
     quarter = 0.25 * angle
     cosine, sine = spread(0.0), spread(0.0)
@@ -121,7 +121,7 @@ def smooth_limb(disc: Disc, roots: Any, lens: Lens, rtol: float) -> tuple[float,
         turn = complex(math.cos(angle), math.sin(angle))
         for k in range(added):
             if blocks == 0:
-                direction = -_direction(load(_EVEN_ANGLES, 0) - math.pi)
+                direction = -direction_at(load(_EVEN_ANGLES, 0) - math.pi)
             else:
                 direction = directions[k] * turn
                 for i in range(ROOTS):
@@ -181,7 +181,7 @@ def _integrate_panel(panel: Any, disc: Disc, roots: Any, lens: Lens) -> None:
     total, nulls = spread(0.0), spread(0.0)
     for start in range(0, _PANEL_SIZE, WIDTH):
         x = panel.low + half_span * (load(_NODES, start) + 1)
-        direction = middle * _direction(panel.half_width * x * (1.5 - 0.5 * x * x))
+        direction = middle * direction_at(panel.half_width * x * (1.5 - 0.5 * x * x))
         value = _sample(disc, direction, roots, lens).real * (1 - x * x)
         total += load(_WEIGHTS, start) * value
         for k in range(WIDTH):

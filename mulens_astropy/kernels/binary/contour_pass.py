@@ -7,6 +7,7 @@ import numpy as np
 
 from mulens_astropy.kernels.binary.caustic import new_nodes, trace, traceable
 from mulens_astropy.kernels.binary.contour import image_sum, rounding_nudge
+from mulens_astropy.kernels.binary.contour_slopes import differentiate_source, new_totals
 from mulens_astropy.kernels.binary.lens import Lens, engine_x, horizon, make_lens
 from mulens_astropy.kernels.binary.multipoles import Series, expand
 from mulens_astropy.kernels.binary.proximity import new_stretches, new_turns, survey
@@ -18,6 +19,7 @@ from mulens_astropy.kernels.binary.quintic import (
     seed_roots,
 )
 from mulens_astropy.kernels.binary.rings import SERIES_CLEARANCE, Source, magnify_source
+from mulens_astropy.kernels.binary.series_slopes import SLOPES, to_centre_of_mass
 from mulens_astropy.kernels.jit import Booleans, Floats, Integers, kernel, lean_subkernel
 from mulens_astropy.kernels.lanes import lane, norm, spread, where
 
@@ -36,15 +38,17 @@ def integrate_sources(
     rtol: float,
     use_series: bool,
     epochs: Integers,
-    magnification: Floats,
+    magnification: Floats | None,
+    slopes: Floats | None,
     doubtful: Booleans,
     share: int,
     shares: int,
 ) -> None:
     """Integrate one of several interleaved shares of the listed epochs.
 
-    An epoch is left `doubtful` if it may miss rtol. With `use_series`, rings that are small enough
-    come from the multipole series.
+    Give either `magnification`, or `slopes` with rows for the derivatives by x, y, rho, s and q.
+    Those of an epoch too far to be lensed are left as they are. An epoch is left `doubtful`
+    if it may miss rtol. With `use_series`, small rings come from the multipole series.
     """
     nodes, stretches, turns, roots = new_nodes(), new_stretches(), new_turns(), new_roots()
     lens, traced_s, count = Lens(0.0, 0.0, 0.0), 0.0, 0
@@ -58,7 +62,7 @@ def integrate_sources(
                 traced_s, count = s[k], trace(nodes, lens)
             centre = complex(engine_x(x[k], lens, q), y[k])
             if not math.sqrt(norm(centre)) < horizon(lens) + rho:
-                magnification[k], doubtful[k] = 1.0, False
+                doubtful[k] = False
                 continue
             centre_sum, series = _examine_centre(centre, rho, roots, is_seeded, use_series, lens)
             is_seeded = True
@@ -66,11 +70,19 @@ def integrate_sources(
             nearest = turns[0].distance if n_turns else reach
             surroundings = nodes[:count], stretches[:n_stretches], turns[:n_turns]
             source = Source(centre, rho, centre_sum, series, nearest, *surroundings, lens)
-            value, error = magnify_source(source, gamma, roots, rtol)
             # The limb's position is rounded, which no quadrature error can show.
-            error += 2e-16 * math.sqrt(norm(centre)) / rho * abs(value)
-            magnification[k] = value
-            doubtful[k] = count == 0 or not (error <= rtol * value and value > 1 - rtol)
+            is_resolved = count > 0 and 4e-16 * math.sqrt(norm(centre)) < rtol * rho
+            if magnification is not None:
+                value, error = magnify_source(source, gamma, roots, rtol)
+                magnification[k] = value
+                doubtful[k] = not (is_resolved and error <= rtol * value and value > 1 - rtol)
+            if slopes is not None:
+                totals = new_totals()
+                error = differentiate_source(totals, source, gamma, roots, rtol)
+                to_centre_of_mass(totals, lens, q)
+                for row in range(SLOPES):
+                    slopes[row, k] = totals[row]
+                doubtful[k] = not (is_resolved and error <= 10 * rtol)
 
 
 @lean_subkernel

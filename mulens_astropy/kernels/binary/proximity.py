@@ -26,6 +26,7 @@ _TURN = np.dtype([("offset", np.complex128), ("distance", np.float64)])
 MAX_TURNS = 64
 new_stretches = scratch_array(_STRETCH, 3 * MAX_NODES)
 new_turns = scratch_array(_TURN, MAX_TURNS)
+new_angles = scratch_array(np.float64, 64)
 _new_feet = scratch_array([("phase", np.float64), ("offset", np.complex128)], 2)
 
 

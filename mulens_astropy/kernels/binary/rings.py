@@ -15,7 +15,7 @@ import numpy as np
 from mulens_astropy.kernels.binary.contour import Disc, broken_limb, smooth_limb
 from mulens_astropy.kernels.binary.lens import Lens
 from mulens_astropy.kernels.binary.multipoles import Series, series_sum
-from mulens_astropy.kernels.binary.proximity import limb_breaks
+from mulens_astropy.kernels.binary.proximity import limb_breaks, new_angles
 from mulens_astropy.kernels.binary.rules import lobatto_rule
 from mulens_astropy.kernels.jit import lean_subkernel
 from mulens_astropy.kernels.lanes import WIDTH, lane, lane_sum, load, spread
@@ -40,7 +40,6 @@ _ANNULUS = np.dtype(
 _KINK_PENALTY = 2.5
 _MAX_ANNULI = 200
 _new_annuli = scratch_array(_ANNULUS, _MAX_ANNULI)
-_new_angles = scratch_array(np.float64, 64)
 
 
 class Source(NamedTuple):
@@ -69,7 +68,7 @@ def _uniform(
     if source.nearest >= SERIES_CLEARANCE * radius and remainder < SERIES_MARGIN * allowed:
         return series.point + shrink * (series.quadrupole + shrink * series.hexadecapole), remainder
 
-    angles = _new_angles()
+    angles = new_angles()
     count = limb_breaks(
         angles, source.stretches, source.turns, source.nodes, source.centre, radius, lens
     )

@@ -14,6 +14,12 @@ from mulens_astropy.kernels.binary.quintic import (
     new_roots,
     seed_roots,
 )
+from mulens_astropy.kernels.binary.series_slopes import (
+    SLOPES,
+    differentiate_series,
+    new_slopes,
+    to_centre_of_mass,
+)
 from mulens_astropy.kernels.jit import Booleans, Floats, kernel, lean_subkernel
 from mulens_astropy.kernels.lanes import (
     WIDTH,
@@ -52,6 +58,7 @@ def sum_series(
     negligible: float,
     magnification: Floats,
     doubtful: Booleans,
+    slopes: Floats | None,
     share: int,
     shares: int,
 ) -> None:
@@ -59,7 +66,7 @@ def sum_series(
 
     `weights` multiply the quadrupole and hexadecapole terms of a uniform disc. `precision` is that
     of `find_images`. An epoch is `doubtful` if its remainder is over the `allowed` fraction or its
-    images were not found.
+    images were not found. Any `slopes` get a row of derivatives for each of x, y, rho, s and q.
     """
     roots, earlier_roots, parities = new_roots(), new_roots(), new_parities()
     for chunk in range(share * CHUNK, len(x), shares * CHUNK):
@@ -78,6 +85,13 @@ def sum_series(
             for k in range(min(WIDTH, len(x) - start)):
                 magnification[start + k] = lane(value, k)
                 doubtful[start + k] = lane(doubt, k) > 0
+            if slopes is not None:
+                block = new_slopes()
+                differentiate_series(block, roots, parities, lens, rho, weights[0])
+                to_centre_of_mass(block, lens, q)
+                for row in range(SLOPES):
+                    for k in range(min(WIDTH, len(x) - start)):
+                        slopes[row, start + k] = lane(where(is_lensed, block[row], 0.0), k)
 
 
 @lean_subkernel
