@@ -19,7 +19,15 @@ _HOMES = {
     "conf": "_config",
     "point_magnification": "magnification",
 }
-_SUBPACKAGES = {"archives", "exceptions", "geometry", "magnification", "physical", "plotting"}
+_SUBPACKAGES = {
+    "archives",
+    "exceptions",
+    "geometry",
+    "magnification",
+    "physical",
+    "plotting",
+    "search",
+}
 
 
 def __getattr__(name: str) -> Any:
