@@ -20,6 +20,7 @@ _HOMES = {
     "point_magnification": "magnification",
 }
 _SUBPACKAGES = {
+    "event",
     "archives",
     "exceptions",
     "geometry",

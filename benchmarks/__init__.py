@@ -1,0 +1,1 @@
+"""Speed and accuracy beside other codes, as ratios from one run."""

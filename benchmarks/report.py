@@ -1,0 +1,64 @@
+"""Timing and printing, for every benchmark."""
+
+import importlib.metadata
+import os
+import platform
+import statistics
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from astropy.table import Table
+from llvmlite.binding import get_host_cpu_name
+
+_ROUNDS = 5
+_SECONDS_A_ROUND = 0.05
+
+
+def race(
+    runners: Mapping[str, Callable[[float], object]], rounds: int = _ROUNDS
+) -> dict[str, float]:
+    """Median seconds a call, with the runners taking turns so that they share any noise.
+
+    Each call gets a new factor near 1 with which to change its parameters, as a fit would, so that
+    nothing cached counts as speed.
+    """
+    calls, seconds = {}, {name: [] for name in runners}
+    for name, runner in runners.items():
+        runner(1.0)
+        calls[name] = max(1, round(_SECONDS_A_ROUND / _time(runner, [1 - 1e-6])))
+    for number in range(rounds):
+        for name, runner in runners.items():
+            factors = [1 + 1e-6 * (number + (k + 1) / calls[name]) for k in range(calls[name])]
+            seconds[name].append(_time(runner, factors))
+    return {name: statistics.median(times) for name, times in seconds.items()}
+
+
+def _time(runner: Callable[[float], object], factors: Sequence[float]) -> float:
+    start = time.perf_counter()
+    for factor in factors:
+        runner(factor)
+    return (time.perf_counter() - start) / len(factors)
+
+
+def print_table(rows: Sequence[Mapping[str, Any]]) -> None:
+    """Print rows, with three significant digits."""
+    table = Table(rows)
+    for column in table.itercols():
+        if column.dtype.kind == "f":
+            column.format = ".1e" if "error" in column.name else _three_digits
+    print("\n".join(table.pformat(max_lines=-1, max_width=-1)))
+
+
+def _three_digits(value: float) -> str:
+    return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def describe_machine() -> str:
+    """The processor and the versions that matter."""
+    names = ("numpy", "numba", "astropy", "VBMicrolensing")
+    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in names)
+    return (
+        f"{platform.machine()} {get_host_cpu_name()}, {os.cpu_count()} cores, "
+        f"Python {platform.python_version()}, {versions}"
+    )
