@@ -1,0 +1,160 @@
+"""What all archives share: a reply is parsed first, and cached only if that works.
+
+Astroquery has clients for two of the services, and neither is used. Importing ``astroquery.gaia``
+contacts ESA. The Exoplanet Archive's client first asks for a list of all tables, and applies no
+time-out to that or to the query.
+"""
+
+import csv
+import io
+import time
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any, TypeVar
+
+from astropy.coordinates import SkyCoord
+
+from mulens_astropy.archives import _cache
+from mulens_astropy.archives._http import ReplyError, download, plain_text
+from mulens_astropy.data._curve import Curve
+from mulens_astropy.data._options import Options
+from mulens_astropy.data._reading import parse_curves
+from mulens_astropy.exceptions import (
+    DataError,
+    DataWarning,
+    InputError,
+    MulensWarning,
+    ServiceError,
+)
+from mulens_astropy.times import parse_coords
+
+T = TypeVar("T")
+
+_SECONDS_PER_DAY = 86400
+_JD_OF_1970 = 2440587.5
+_STILL_OBSERVED_DAYS = 150  # longer than the gap between two bulge seasons
+
+
+class Client:
+    """The downloads of one call, and the warnings that are due at its end."""
+
+    def __init__(self, cache: Any, options: dict[str, Any] | None = None) -> None:
+        if not isinstance(cache, bool | str) or cache not in (True, False, "update"):
+            raise InputError(f"cache must be True, False or 'update', not {cache!r:.60}.")
+        self.cache = cache
+        self.options = options or {}
+        if "format" in self.options:
+            raise InputError("Each archive has its own format. Leave out format=.")
+        Options.from_keywords(self.options)  # a slip should show before a long download
+        self._warnings: dict[str, MulensWarning] = {}
+
+    def get(
+        self,
+        url: str,
+        parse: Callable[[bytes], T],
+        *,
+        is_page: bool = False,
+        is_fixed: bool = False,
+    ) -> T:
+        """Return a parsed reply. `parse` raises `DataError` to refuse one.
+
+        Only a reply that `is_page` may be HTML. One that `is_fixed` is never updated.
+        """
+        return self._get(url, parse, is_page, is_fixed)[0]
+
+    def curves(self, url: str, filename: str, format: str) -> list[Curve]:
+        """Return the light curves in a reply, with their origin in ``meta``."""
+        options = Options.from_keywords(self.options | {"format": format})
+        curves, when = self._get(url, lambda content: parse_curves(filename, content, options))
+        retrieved = datetime.fromtimestamp(when, UTC).strftime("%Y-%m-%dT%H:%M:%S")
+        for curve in curves:
+            curve.meta |= {"url": url, "retrieved": retrieved}
+        idle_days = _JD_OF_1970 + when / _SECONDS_PER_DAY - max(c.jd.max() for c in curves)
+        if time.time() - when > _SECONDS_PER_DAY and idle_days < _STILL_OBSERVED_DAYS:
+            message = (
+                f"This light curve was cached on {retrieved[:10]}, when it was still growing. "
+                "Pass cache='update' to get any newer points."
+            )
+            self.note("stale", DataWarning(message))
+        return curves
+
+    def locate(self, curves: list[Curve], find: Callable[[], SkyCoord]) -> None:
+        """Give the curves a position. They are worth having even if it cannot be found."""
+        for curve in curves:
+            curve.meta.pop("coords", None)
+        try:
+            coords = find()
+        except (ServiceError, DataError) as error:
+            message = f"The datasets have no meta['coords'], since that look-up failed. {error}"
+            self.note("position", DataWarning(message))
+        else:
+            for curve in curves:
+                curve.meta["coords"] = coords
+
+    def note(self, topic: str, warning: MulensWarning) -> None:
+        """Hold a warning for `warn`; one for each topic."""
+        self._warnings.setdefault(topic, warning)
+
+    def warn(self) -> None:
+        """Issue the warnings, on behalf of the public function that calls this."""
+        for warning in self._warnings.values():
+            warnings.warn(warning, stacklevel=3)
+
+    def _get(
+        self, url: str, parse: Callable[[bytes], T], is_page: bool = False, is_fixed: bool = False
+    ) -> tuple[T, float]:
+        may_reuse = self.cache is True or (self.cache and is_fixed)
+        if may_reuse and (kept := _cache.look_up(url)):
+            # A damaged file, or a list made before the event was found, is fetched again.
+            with suppress(DataError):
+                return parse(kept.content), kept.time
+        content = download(url)
+        if not is_page and _is_markup(content):
+            raise ReplyError(
+                f"{url} gave a web page in place of data: {plain_text(content[:65536])!r:.300}. "
+                "Check the name, or try again later."
+            )
+        try:
+            result = parse(content)
+        except DataError as error:
+            raise ReplyError(f"Cannot use the reply from {url}. {error}") from error
+        if self.cache:
+            self._keep(url, content)
+        return result, time.time()
+
+    def _keep(self, url: str, content: bytes) -> None:
+        try:
+            _cache.keep(url, content)
+        except OSError as error:
+            message = f"The download could not be cached: {error}. Pass cache=False."
+            self.note("cache", MulensWarning(message))
+
+
+def _is_markup(content: bytes) -> bool:
+    return content[:1000].removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"<")
+
+
+def csv_rows(content: bytes, required: Iterable[str]) -> list[dict[str, str]]:
+    """Return the rows of a catalogue, by column names in lower case."""
+    text = content.decode("utf-8-sig", errors="replace")
+    lines = (line for line in io.StringIO(text, newline="") if not line.startswith("# "))
+    try:
+        header, *rows = [row for row in csv.reader(lines) if any(row)] or [[]]
+    except csv.Error as error:
+        raise DataError(f"It is not a CSV table: {error}.") from error
+    names = [name.strip("# ").lower() for name in header]
+    if missing := [name for name in required if name not in names]:
+        raise DataError(f"It has no column {missing[0]!r}, and starts {text[:100]!r}.")
+    if rows and len(rows[-1]) < len(names):
+        raise DataError("Its last row is cut off.")
+    return [dict(zip(names, map(str.strip, row), strict=False)) for row in rows]
+
+
+def position(text: str) -> SkyCoord:
+    """Return the right ascension and declination that a reply gives."""
+    try:
+        return parse_coords(text)
+    except InputError as error:
+        raise DataError(f"It gives the position as {text!r:.80}.") from error
