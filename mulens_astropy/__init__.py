@@ -18,6 +18,7 @@ _HOMES = {
     "binary_magnification": "magnification",
     "conf": "_config",
     "point_magnification": "magnification",
+    "simulate": "event",
 }
 _SUBPACKAGES = {
     "event",

@@ -2,5 +2,6 @@
 
 from mulens_astropy.event._event import Event
 from mulens_astropy.event._objective import Objective
+from mulens_astropy.event._simulation import simulate
 
-__all__ = ["Event", "Objective"]
+__all__ = ["Event", "Objective", "simulate"]
