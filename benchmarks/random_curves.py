@@ -10,7 +10,7 @@ from benchmarks.report import print_table
 
 
 def random_case(index: int) -> BinaryCase:
-    """s from 0.4 to 2.5, q from 1e-5 to 1, rho from 3e-4 to 0.03; half are limb-darkened."""
+    """Draw s from 0.4 to 2.5, q from 1e-5 to 1, rho from 3e-4 to 0.03; darken half."""
     rng = np.random.default_rng([2, index])
     s, q, rho = 10 ** rng.uniform([-0.4, -5, -3.5], [0.4, 0, -1.5])
     alpha, u_0, middle = rng.uniform(0, 2 * np.pi), rng.uniform(-1, 1), 0.0

@@ -31,7 +31,7 @@ class BuiltinMethod:
 
     def magnification(self, request: MagnificationRequest) -> Floats:
         """Run the routine for the request's lens."""
-        if self.darkened_twin is not None and request.gamma != 0:
+        if self.darkened_twin is not None and request._profile.strength != 0:
             raise MethodError(
                 f"The method {self.name!r} is for a uniform source, but this one has "
                 f"{request.limb_darkening}. Use {self.darkened_twin!r}, or no limb darkening."

@@ -29,7 +29,7 @@ def auto(request: MagnificationRequest, slopes: Floats | None = None) -> Floats:
     magnification, doubtful = _series(
         request,
         request.rho,
-        _series_weights(request.gamma),
+        _series_weights(request),
         allowed=SERIES_MARGIN * request.rtol,
         negligible=_NEGLIGIBLE * request.rtol,
         reach=SERIES_CLEARANCE * request.rho,
@@ -70,17 +70,16 @@ def point_source(request: MagnificationRequest, slopes: Floats | None = None) ->
 
 def quadrupole(request: MagnificationRequest) -> Floats:
     """The series up to rho^2."""
-    return _named_series(request, "quadrupole", (_series_weights(request.gamma)[0], 0.0))
+    return _named_series(request, "quadrupole", (request._profile.second, 0.0))
 
 
 def hexadecapole(request: MagnificationRequest) -> Floats:
     """The series up to rho^4."""
-    return _named_series(request, "hexadecapole", _series_weights(request.gamma))
+    return _named_series(request, "hexadecapole", _series_weights(request))
 
 
-def _series_weights(gamma: float) -> tuple[float, float]:
-    """What linear limb darkening does to the rho^2 and rho^4 terms (Gould 2008)."""
-    return 1 - gamma / 5, 1 - 11 * gamma / 35
+def _series_weights(request: MagnificationRequest) -> tuple[float, float]:
+    return request._profile.second, request._profile.fourth
 
 
 def _precision(request: MagnificationRequest) -> float:
@@ -138,9 +137,10 @@ def _integrate(
 ) -> None:
     """Fill in the magnifications or the slopes of some epochs, and warn of any that miss rtol."""
     lens = request.x, request.y, request.s, float(request.q)
-    source = float(request.rho), request.gamma, rtol, use_series
+    source = float(request.rho), request._profile, rtol, use_series
     doubtful = np.zeros(request.x.size, bool)
-    shares = min(request.workers, 1 + epochs.size // (4 if request.gamma else _DISCS_PER_THREAD))
+    discs_per_thread = 4 if request._profile.strength else _DISCS_PER_THREAD
+    shares = min(request.workers, 1 + epochs.size // discs_per_thread)
     run_shares(
         lambda share: integrate_sources(
             *lens, *source, epochs, magnification, slopes, doubtful, share, shares

@@ -8,6 +8,7 @@ from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.kernels.point.finite_source import finite_source_curve
 from mulens_astropy.kernels.point.multipoles import multipole_curve
 from mulens_astropy.kernels.point.paczynski import point_source_curve
+from mulens_astropy.kernels.profile import Profile
 from mulens_astropy.kernels.threads import run_shares
 from mulens_astropy.magnification._protocol import MagnificationRequest
 
@@ -21,6 +22,8 @@ _SERIES_ERROR = 0.032
 # The worst relative error for each number of rings in a panel. Like the bound above, it comes from
 # a dense grid of u / rho and rho, which is all that it depends on; gamma = 1 is the worst case.
 _RING_ERRORS = {4: 5e-3, 5: 6e-4, 6: 7e-5, 7: 2e-5, 8: 2e-6, 9: 4e-7, 10: 9e-8, 12: 8e-9, 14: 2e-9}
+# The same for two-parameter laws, per unit of their strength.
+_CURVED_RING_ERRORS = {8: 5e-4, 10: 2e-5, 12: 2e-6, 14: 2e-7, 16: 2e-8, 20: 3e-10, 32: 1e-11}
 # The part of rtol that those errors may use up.
 _MARGIN = 0.25
 
@@ -62,30 +65,39 @@ def _series(request: MagnificationRequest, order: str) -> Floats:
             f"The {order} series diverges where the source covers the lens; use method='auto'.",
         )
     out = np.empty(x.size)
-    multipole_curve(x, y, rho, request.gamma, order == "hexadecapole", out)
+    multipole_curve(x, y, rho, request._profile, order == "hexadecapole", out)
     return out
 
 
 def _finite_source(request: MagnificationRequest, series_from: float) -> Floats:
     """Exact discs out to ``series_from`` source radii, and the series beyond."""
-    x, y, rho, gamma = request.x, request.y, float(request.rho), request.gamma
+    x, y, rho, profile = request.x, request.y, float(request.rho), request._profile
     if rho < SMALLEST_RHO:
         return point_source(request)
     if rho > LARGEST_RHO:
         return np.ones(x.size)
-    rule, reach = _ring_rule(request.rtol), series_from * rho
+    rule, reach = _ring_rule(_ring_count(profile, request.rtol)), series_from * rho
     shares = min(request.workers, 1 + x.size // _POSITIONS_PER_THREAD)
     out = np.empty(x.size)
     run_shares(
-        lambda share: finite_source_curve(x, y, rho, gamma, reach, rule, share, shares, out), shares
+        lambda share: finite_source_curve(x, y, rho, profile, reach, rule, share, shares, out),
+        shares,
     )
     return out
 
 
 @functools.lru_cache
-def _ring_rule(rtol: float) -> Floats:
+def _ring_count(profile: Profile, rtol: float) -> int:
+    """The fewest rings in a panel that meet rtol."""
+    if profile.root == profile.square == 0:
+        return min(count for count, error in _RING_ERRORS.items() if error <= _MARGIN * rtol)
+    allowed = _MARGIN * rtol / profile.strength
+    return min(count for count, error in _CURVED_RING_ERRORS.items() if error <= allowed)
+
+
+@functools.cache
+def _ring_rule(rings: int) -> Floats:
     """Gauss-Legendre nodes and weights on [0, 1], crowded towards the kink at 0 by squaring."""
-    rings = min(count for count, error in _RING_ERRORS.items() if error <= _MARGIN * rtol)
     nodes, weights = np.polynomial.legendre.leggauss(rings)
     root = (nodes + 1) / 2
     return np.array([root**2, root * weights])

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 
-from mulens_astropy.exceptions import AccuracyWarning
+from mulens_astropy.exceptions import AccuracyWarning, MethodError
 from mulens_astropy.kernels.jit import Booleans, Floats, Integers
+from mulens_astropy.kernels.profile import UNIFORM, Profile
 
 if TYPE_CHECKING:
     from mulens_astropy.magnification._limb_darkening import LimbDarkening
@@ -59,8 +60,18 @@ class MagnificationRequest:
 
     @property
     def gamma(self) -> float:
-        """The linear limb-darkening coefficient Gamma; 0 for a uniform source."""
-        return 0.0 if self.limb_darkening is None else self.limb_darkening.gamma
+        """The linear law's Gamma; 0 for a uniform source. Any other law raises `MethodError`."""
+        gamma = 0.0 if self.limb_darkening is None else self.limb_darkening.gamma
+        if gamma is None:
+            raise MethodError(
+                f"The method has only the linear law, but the source has {self.limb_darkening}. "
+                "Use method='auto', or LimbDarkening(u=...)."
+            )
+        return gamma
+
+    @property
+    def _profile(self) -> Profile:
+        return UNIFORM if self.limb_darkening is None else self.limb_darkening._profile
 
     def select(self, which: Booleans | Integers) -> MagnificationRequest:
         """Return the same request for some of the positions, given by a mask or by indices."""

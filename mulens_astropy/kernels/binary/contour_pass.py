@@ -22,6 +22,7 @@ from mulens_astropy.kernels.binary.rings import SERIES_CLEARANCE, Source, magnif
 from mulens_astropy.kernels.binary.series_slopes import SLOPES, to_centre_of_mass
 from mulens_astropy.kernels.jit import Booleans, Floats, Integers, kernel, lean_subkernel
 from mulens_astropy.kernels.lanes import lane, norm, spread, where
+from mulens_astropy.kernels.profile import Profile
 
 # Roots are carried from epoch to epoch only inside a chunk, so threads cannot change the result.
 CHUNK = 4
@@ -34,7 +35,7 @@ def integrate_sources(
     s: Floats,
     q: float,
     rho: float,
-    gamma: float,
+    profile: Profile,
     rtol: float,
     use_series: bool,
     epochs: Integers,
@@ -73,12 +74,12 @@ def integrate_sources(
             # The limb's position is rounded, which no quadrature error can show.
             is_resolved = count > 0 and 4e-16 * math.sqrt(norm(centre)) < rtol * rho
             if magnification is not None:
-                value, error = magnify_source(source, gamma, roots, rtol)
+                value, error = magnify_source(source, profile, roots, rtol)
                 magnification[k] = value
                 doubtful[k] = not (is_resolved and error <= rtol * value and value > 1 - rtol)
             if slopes is not None:
                 totals = new_totals()
-                error = differentiate_source(totals, source, gamma, roots, rtol)
+                error = differentiate_source(totals, source, profile, roots, rtol)
                 to_centre_of_mass(totals, lens, q)
                 for row in range(SLOPES):
                     slopes[row, k] = totals[row]

@@ -29,6 +29,7 @@ from mulens_astropy.kernels.lanes import (
     spread,
     where,
 )
+from mulens_astropy.kernels.profile import Profile, brightening
 from mulens_astropy.kernels.scratch import scratch_array
 
 _LIMB_NODES, _LIMB_WEIGHTS, _LIMB_NULLS = gauss_rule(16, WIDTH, (0.7, 0.7, 0.25, 0.25))
@@ -45,12 +46,12 @@ new_totals = scratch_array(np.float64, SLOPES)
 
 @lean_subkernel
 def differentiate_source(
-    slopes: Any, source: Source, gamma: float, roots: Any, rtol: float
+    slopes: Any, source: Source, profile: Profile, roots: Any, rtol: float
 ) -> float:
     """Set the slopes of the magnification, and return their largest relative error."""
     sizes = new_totals()
     error = _uniform(slopes, sizes, source, source.rho, roots, rtol)
-    if gamma == 0:
+    if profile.strength == 0:
         return error
     edges = new_angles()
     edges[0], count = 0.0, 0
@@ -66,14 +67,14 @@ def differentiate_source(
     while True:
         for k in range(count):
             if not panels[k].is_done:
-                _integrate_annulus(panels[k], slopes, source, roots, rtol)
-        radial_error = _split_worst(panels, count, darkening, new_totals(), rtol / gamma)
-        if count == _MAX_PANELS or not radial_error > rtol / gamma:
+                _integrate_annulus(panels[k], slopes, source, profile, roots, rtol)
+        radial_error = _split_worst(panels, count, darkening, new_totals(), rtol / profile.strength)
+        if count == _MAX_PANELS or not radial_error > rtol / profile.strength:
             break
         count += 1
     for c in range(SLOPES):
-        slopes[c] += 1.5 * gamma * darkening[c]
-    return error + gamma * radial_error
+        slopes[c] += darkening[c]
+    return error + profile.strength * radial_error
 
 
 @lean_subkernel
@@ -190,7 +191,9 @@ def _sample(
 
 
 @lean_subkernel
-def _integrate_annulus(panel: Any, limb: Any, source: Source, roots: Any, rtol: float) -> None:
+def _integrate_annulus(
+    panel: Any, limb: Any, source: Source, profile: Profile, roots: Any, rtol: float
+) -> None:
     """The radial integral of `rings`, over the slopes of each ring less those of the limb."""
     half_span = 0.5 * (panel.high - panel.low)
     ring, sizes, nulls = new_totals(), new_totals(), new_slopes()
@@ -198,15 +201,17 @@ def _integrate_annulus(panel: Any, limb: Any, source: Source, roots: Any, rtol: 
         panel.value[c], panel.size[c], nulls[c] = 0.0, 0.0, spread(0.0)
     for k in range(len(_RING_NODES)):
         x = panel.low + half_span * (_RING_NODES[k] + 1)
-        sine = math.sin(panel.middle + panel.half_width * x * (1.5 - 0.5 * x * x))
+        psi = panel.middle + panel.half_width * x * (1.5 - 0.5 * x * x)
+        sine = math.sin(psi)
         weight = 1.5 * panel.half_width * half_span * (1 - x * x) * sine * sine * sine
         # A ring of little weight may be as rough as the rule ever leaves it.
         _uniform(ring, sizes, source, source.rho * sine, roots, min(0.3 * rtol / weight, 0.1))
         ring[2] *= sine
+        slope = brightening(profile, max(math.cos(psi), 1e-30))
         for c in range(SLOPES):
-            value = (ring[c] - limb[c]) * weight
+            value = (ring[c] - limb[c]) * weight * slope
             panel.value[c] += _RING_WEIGHTS[k] * value
-            panel.size[c] += _RING_WEIGHTS[k] * weight * sizes[c]
+            panel.size[c] += _RING_WEIGHTS[k] * weight * sizes[c] * 1.5 * profile.strength
             nulls[c] += load(_RING_NULLS, WIDTH * k) * value
     for c in range(SLOPES):
         panel.error[c] = math.sqrt(lane_sum(nulls[c] * nulls[c]))

@@ -22,16 +22,6 @@ class Series(NamedTuple):
 
 
 @lean_subkernel
-def series_sum(series: Series, gamma: float) -> Any:
-    """The magnification that the series gives with linear limb darkening."""
-    return (
-        series.point
-        + (1 - gamma / 5) * series.quadrupole
-        + (1 - 11 * gamma / 35) * series.hexadecapole
-    )
-
-
-@lean_subkernel
 def expand(roots: Any, parities: Any, lens: Lens, rho: float, negligible: float) -> Series:
     """Sum the series over the images, leaving out rho^4 terms that are surely `negligible`.
 

@@ -1,8 +1,8 @@
 """The magnification of one finite source near the caustics, uniform or limb-darkened.
 
-With U(r) the magnification of a uniform disc, integrating the linear law by parts gives
+With U(r) the magnification of a uniform disc and nu = cos psi, the integral of `profile` is
 
-    A = U(rho) + 3 gamma / 2 integral of [U(rho sin psi) - U(rho)] sin(psi)^3 dpsi
+    A = U(rho) + integral of [U(rho sin psi) - U(rho)] I'(cos psi) sin(psi)^3 dpsi
 
 from 0 to pi / 2. U is smooth except at the radii where a ring touches a fold or meets a cusp.
 """
@@ -14,11 +14,12 @@ import numpy as np
 
 from mulens_astropy.kernels.binary.contour import Disc, broken_limb, smooth_limb
 from mulens_astropy.kernels.binary.lens import Lens
-from mulens_astropy.kernels.binary.multipoles import Series, series_sum
+from mulens_astropy.kernels.binary.multipoles import Series
 from mulens_astropy.kernels.binary.proximity import limb_breaks, new_angles
 from mulens_astropy.kernels.binary.rules import lobatto_rule
 from mulens_astropy.kernels.jit import lean_subkernel
 from mulens_astropy.kernels.lanes import WIDTH, lane, lane_sum, load, spread
+from mulens_astropy.kernels.profile import Profile, brightening
 from mulens_astropy.kernels.scratch import scratch_array
 
 # The series is trusted for a disc whose centre is this many radii from every caustic.
@@ -87,33 +88,40 @@ def _uniform(
 
 
 @lean_subkernel
-def magnify_source(source: Source, gamma: float, roots: Any, rtol: float) -> tuple[float, float]:
+def magnify_source(
+    source: Source, profile: Profile, roots: Any, rtol: float
+) -> tuple[float, float]:
     """The magnification and its error."""
-    limb, limb_error = _uniform(source, source.rho, roots, 0.0, rtol if gamma == 0 else 0.5 * rtol)
-    if gamma == 0 or not limb_error < rtol * limb:
+    series, strength = source.series, profile.strength
+    limb_rtol = rtol if strength == 0 else 0.5 * rtol / max(strength, 1.0)
+    limb, limb_error = _uniform(source, source.rho, roots, 0.0, limb_rtol)
+    if strength == 0 or not limb_error < rtol * limb:
         return limb, limb_error
 
-    # What the series misses grows as rho^6 or faster, so limb darkening keeps up to 0.61 of it.
-    missed = limb - series_sum(source.series, 0.0)
-    doubt = 0.15 * gamma * (abs(missed) + 0.1 * source.series.remainder)
+    # What the series misses grows as rho^6 or a little faster, which fixes how much of it is kept.
+    missed = limb - (series.point + series.quadrupole + series.hexadecapole)
+    doubt = 0.15 * strength * (abs(missed) + 0.1 * series.remainder)
     if source.nearest > 1.3 * source.rho and doubt < 0.3 * rtol * limb:
-        return series_sum(source.series, gamma) + (1 - 0.42 * gamma) * missed, limb_error + doubt
+        kept = 1 - 0.42 * profile.linear - 0.25 * profile.root - 0.64 * profile.square
+        terms = profile.second * series.quadrupole + profile.fourth * series.hexadecapole
+        return series.point + terms + kept * missed, limb_error + doubt
 
-    darkening, error = _radial_integral(source, limb, 1.5 * gamma, roots, 0.5 * rtol)
-    return limb + darkening, (1 - gamma) * limb_error + error
+    darkening, error = _radial_integral(source, limb, profile, roots, 0.5 * rtol)
+    limb_brightness = 1 - profile.linear - profile.root - profile.square
+    return limb + darkening, limb_brightness * limb_error + error
 
 
 @lean_subkernel
 def _radial_integral(
-    source: Source, limb: float, factor: float, roots: Any, rtol: float
+    source: Source, limb: float, profile: Profile, roots: Any, rtol: float
 ) -> tuple[float, float]:
-    """The integral over psi times a factor, and its error; the worst annulus is split in turn.
+    """The integral over psi and its error; the worst annulus is split in turn.
 
     Lobatto's rule samples the ends of an annulus, so it cannot step over the jump in U that a
     tiny caustic makes.
     """
     annuli = _new_annuli()
-    tolerance = rtol * limb / factor
+    tolerance = rtol * limb
     annuli[0].low, annuli[0].low_value, annuli[0].error = 0.0, 0.0, -1.0
     count = 1
     for k in range(len(source.turns)):
@@ -121,32 +129,33 @@ def _radial_integral(
         if fraction < 1 and math.asin(fraction) > annuli[count - 1].low + 0.1:
             inner, outer = annuli[count - 1], annuli[count]
             inner.high = outer.low = math.asin(fraction)
-            inner.high_value = outer.low_value = _excess(source, outer.low, limb, roots, tolerance)
-            outer.error = -1.0
+            outer.low_value = _excess(source, outer.low, limb, profile, roots, tolerance)
+            inner.high_value, outer.error = outer.low_value, -1.0
             count += 1
     annuli[count - 1].high, annuli[count - 1].high_value = math.pi / 2, 0.0
     while True:
         total, error, worst = 0.0, 0.0, 0
         for k in range(count):
             if annuli[k].error < 0:
-                _integrate_annulus(annuli[k], source, limb, roots, tolerance)
+                _integrate_annulus(annuli[k], source, limb, profile, roots, tolerance)
             total += annuli[k].value
             error += annuli[k].error
             if annuli[k].error > annuli[worst].error:
                 worst = k
-        if count == _MAX_ANNULI or not factor * error > rtol * (limb + factor * total):
-            return factor * total, factor * error
+        if count == _MAX_ANNULI or not error > rtol * (limb + total):
+            return total, error
         inner, outer = annuli[worst], annuli[count]
         inner.error = -1.0
         annuli[count] = inner
         inner.high = outer.low = inner.split
-        inner.high_value = outer.low_value = _excess(source, outer.low, limb, roots, tolerance)
+        outer.low_value = _excess(source, outer.low, limb, profile, roots, tolerance)
+        inner.high_value = outer.low_value
         count += 1
 
 
 @lean_subkernel
 def _integrate_annulus(
-    annulus: Any, source: Source, limb: float, roots: Any, tolerance: float
+    annulus: Any, source: Source, limb: float, profile: Profile, roots: Any, tolerance: float
 ) -> None:
     """Set the value and error of an annulus, and where to split it if that is needed."""
     half_width = 0.5 * (annulus.high - annulus.low)
@@ -158,7 +167,7 @@ def _integrate_annulus(
             value = annulus.high_value
         else:
             psi = annulus.low + half_width * (_NODES[k] + 1)
-            value = _excess(source, psi, limb, roots, tolerance)
+            value = _excess(source, psi, limb, profile, roots, tolerance)
         total += _WEIGHTS[k] * value
         nulls += load(_NULLS, WIDTH * k) * value
     annulus.value = half_width * total
@@ -176,9 +185,13 @@ def _integrate_annulus(
 
 
 @lean_subkernel
-def _excess(source: Source, psi: float, limb: float, roots: Any, tolerance: float) -> float:
+def _excess(
+    source: Source, psi: float, limb: float, profile: Profile, roots: Any, tolerance: float
+) -> float:
     """The integrand at psi; NaN if its ring could not be integrated well enough."""
     sine = math.sin(psi)
-    weight = sine * sine * sine
-    value, error = _uniform(source, source.rho * sine, roots, 0.5 * tolerance / weight, 0.0)
-    return (value - limb) * weight if error * weight < 4 * tolerance else np.nan
+    weight = sine * sine * sine * brightening(profile, math.cos(psi))
+    # Where the terms of a profile cancel, a ring is still worth finding properly.
+    scale = max(abs(weight), 0.5 * sine * sine * sine * profile.strength)
+    value, error = _uniform(source, source.rho * sine, roots, 0.5 * tolerance / scale, 0.0)
+    return (value - limb) * weight if error * scale < 4 * tolerance else np.nan

@@ -8,6 +8,7 @@ import numpy as np
 from mulens_astropy.kernels.jit import Floats, Integers, kernel, subkernel
 from mulens_astropy.kernels.point.multipoles import multipole_curve
 from mulens_astropy.kernels.point.witt_mao import uniform_discs
+from mulens_astropy.kernels.profile import Profile, brightening
 
 # Threads take turns at blocks of this many positions, since the costly ones come in runs.
 _BLOCK = 256
@@ -20,7 +21,7 @@ def finite_source_curve(
     x: Floats,
     y: Floats,
     rho: float,
-    gamma: float,
+    profile: Profile,
     reach: float,
     rule: Floats,
     share: int,
@@ -40,11 +41,11 @@ def finite_source_curve(
     for start in range(share * _BLOCK, out.size, shares * _BLOCK):
         stop = start + _BLOCK
         xs, ys, block = x[start:stop], y[start:stop], out[start:stop]
-        multipole_curve(xs, ys, rho, gamma, hexadecapole, block)
+        multipole_curve(xs, ys, rho, profile, hexadecapole, block)
         covering = _gather(xs, ys, 0.0, rho, empty, index, u)
         count = _gather(xs, ys, rho, reach, covering, index, u)
         if count > 0:
-            _exact_discs(u, covering, count, rho, gamma, rule, work, exact)
+            _exact_discs(u, covering, count, rho, profile, rule, work, exact)
         for j in range(count):
             block[index[j]] = exact[j]
 
@@ -69,15 +70,15 @@ def _exact_discs(
     covering: int,
     count: int,
     rho: float,
-    gamma: float,
+    profile: Profile,
     rule: Floats,
     work: Floats,
     out: Floats,
 ) -> None:
     """Fill ``out`` for ``count`` limb-darkened discs, of which the first cover the lens.
 
-    With U(r) the magnification of a uniform disc of radius r rho, and r = 1 - t^2, integrating
-    the profile by parts gives A = (1 - gamma) U(1) + 3 gamma int_0^1 r^3 U(r) / sqrt(1 + r) dt.
+    With U(r) the magnification of a uniform disc of radius r rho, and r = 1 - t^2, the integral
+    of `profile` is A = I(0) U(1) + 2 int_0^1 I'(nu) r^3 U(r) / sqrt(1 + r) dt.
     U has an infinite slope at the ring through the lens, so one panel runs from that ring to the
     centre (t = 1), and another, if the disc covers the lens, from that ring to the limb (t = 0).
     """
@@ -85,22 +86,51 @@ def _exact_discs(
     for j in range(count):
         radius[j] = rho
     uniform_discs(u, radius, count, out)
-    if gamma == 0.0:
+    if profile.strength == 0.0:
         return
     for j in range(count):
-        out[j] *= 1.0 - gamma
+        out[j] *= 1.0 - profile.linear - profile.root - profile.square
     for end, discs in ((1.0, count), (0.0, covering)):
         for ring in range(rule.shape[1]):
-            node, factor = rule[0, ring], 3.0 * gamma * rule[1, ring]
-            for j in range(discs):
-                # Subtract first: the root would turn a rounding error at the limb into 1e-8.
-                depth = (rho - u[j]) * (1.0 / rho)
-                kink = math.sqrt(depth if depth > 0.0 else 0.0)
-                t = kink + (end - kink) * node
-                r = 1.0 - t * t
-                r = r if r > _SMALLEST_RING else _SMALLEST_RING
-                radius[j] = r * rho
-                weight[j] = factor * abs(end - kink) * r * r * r / math.sqrt(1.0 + r)
+            node, factor = rule[0, ring], rule[1, ring]
+            if profile.root == 0.0 and profile.square == 0.0:
+                for j in range(discs):
+                    r, span = _linear_ring(_kink(u[j], rho), end, node)
+                    radius[j], weight[j] = r * rho, 1.5 * profile.linear * factor * span
+            else:
+                for j in range(discs):
+                    r, span = _curved_ring(_kink(u[j], rho), end, node, profile)
+                    radius[j], weight[j] = r * rho, factor * span
             uniform_discs(u, radius, discs, uniform)
             for j in range(discs):
                 out[j] += weight[j] * uniform[j]
+
+
+@subkernel
+def _kink(u: float, rho: float) -> float:
+    """The t of the ring through the lens, or 0 if the lens is outside the disc."""
+    # Subtract first: the root would turn a rounding error at the limb into 1e-8.
+    depth = (rho - u) * (1.0 / rho)
+    return math.sqrt(depth if depth > 0.0 else 0.0)
+
+
+@subkernel
+def _linear_ring(kink: float, end: float, node: float) -> tuple[float, float]:
+    """The r at a node of a panel, and its weight but for I', which is constant."""
+    t = kink + (end - kink) * node
+    r = 1.0 - t * t
+    r = r if r > _SMALLEST_RING else _SMALLEST_RING
+    return r, 2.0 * abs(end - kink) * r * r * r / math.sqrt(1.0 + r)
+
+
+@subkernel
+def _curved_ring(kink: float, end: float, node: float, profile: Profile) -> tuple[float, float]:
+    """The same with I', spaced in sqrt(t), which absorbs the square-root law's pole at the limb."""
+    start = math.sqrt(kink)
+    root = start + (end - start) * node
+    t = root * root
+    r = 1.0 - t * t
+    r = r if r > _SMALLEST_RING else _SMALLEST_RING
+    widening = math.sqrt(1.0 + r)
+    slope = brightening(profile, t * widening + 1e-300)
+    return r, 4.0 * abs(end - start) * root * slope * r * r * r / widening
