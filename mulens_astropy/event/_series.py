@@ -17,7 +17,8 @@ from mulens_astropy.ephemeris._conversion import convert_times
 from mulens_astropy.exceptions import DataError, InputError, TimeSystemWarning
 from mulens_astropy.kernels.jit import Floats, Integers
 from mulens_astropy.magnification import LimbDarkening
-from mulens_astropy.models._settings import Settings, check_limb_darkening
+from mulens_astropy.magnification._limb_darkening import check_limb_darkening
+from mulens_astropy.models._settings import Settings
 from mulens_astropy.times import parse_time_system
 
 _COLUMNS = ("time", "flux", "flux_err", "bad")

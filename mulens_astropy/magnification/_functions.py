@@ -6,13 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mulens_astropy._numbers import check_numbers, check_positive, common_shape, flatten
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.kernels.jit import Floats
-from mulens_astropy.magnification._checks import (
-    check_numbers,
-    check_rtol,
-    check_workers,
-)
+from mulens_astropy.magnification._checks import check_rtol, check_workers
 from mulens_astropy.magnification._evaluate import magnify
 from mulens_astropy.magnification._limb_darkening import LimbDarkening, check_limb_darkening
 from mulens_astropy.magnification._protocol import MagnificationMethod, MagnificationRequest
@@ -60,8 +57,8 @@ def point_magnification(
     array([20.025, 12.775,  1.343])
     """
     arrays = {"u": check_numbers(u, "u"), "rho": _check_rho(rho)}
-    shape = _common_shape(arrays)
-    x = _flatten(arrays["u"], shape)
+    shape = common_shape(arrays)
+    x = flatten(arrays["u"], shape)
     request = _request("point", x, np.zeros(x.size), limb_darkening, rtol, workers)
     return _magnify_groups(method, request, shape, {"rho": arrays["rho"]})
 
@@ -115,11 +112,11 @@ def binary_magnification(
     18.28
     """
     arrays = {"x": check_numbers(x, "x"), "y": check_numbers(y, "y")}
-    arrays |= {"s": _check_positive(s, "s"), "q": _check_positive(q, "q"), "rho": _check_rho(rho)}
-    shape = _common_shape(arrays)
-    xs, ys = _flatten(arrays["x"], shape), _flatten(arrays["y"], shape)
+    arrays |= {"s": check_positive(s, "s"), "q": check_positive(q, "q"), "rho": _check_rho(rho)}
+    shape = common_shape(arrays)
+    xs, ys = flatten(arrays["x"], shape), flatten(arrays["y"], shape)
     request = _request("binary", xs, ys, limb_darkening, rtol, workers)
-    request.s = _flatten(arrays["s"], shape)
+    request.s = flatten(arrays["s"], shape)
     return _magnify_groups(method, request, shape, {"q": arrays["q"], "rho": arrays["rho"]})
 
 
@@ -130,28 +127,6 @@ def _check_rho(rho: ArrayLike) -> Floats:
     return array
 
 
-def _check_positive(value: ArrayLike, name: str) -> Floats:
-    array = check_numbers(value, name)
-    if (array <= 0).any():
-        raise InputError(f"{name} must be positive, not {array.min():g}.")
-    return array
-
-
-def _common_shape(arrays: dict[str, Floats]) -> tuple[int, ...]:
-    try:
-        return np.broadcast(*arrays.values()).shape
-    except ValueError as error:
-        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
-        raise InputError(f"These shapes do not broadcast together: {shapes}.") from error
-
-
-def _flatten(array: Floats, shape: tuple[int, ...]) -> Floats:
-    """Always a copy: kernels are compiled for writable arrays, and the caller's stay safe."""
-    flat = np.empty(shape)
-    flat[...] = array
-    return flat.reshape(-1)
-
-
 def _request(
     lens: str, x: Floats, y: Floats, limb_darkening: Any, rtol: Any, workers: Any
 ) -> MagnificationRequest:
@@ -159,7 +134,7 @@ def _request(
         lens=lens,
         x=x,
         y=y,
-        limb_darkening=check_limb_darkening(limb_darkening),
+        limb_darkening=None if limb_darkening is None else check_limb_darkening(limb_darkening),
         rtol=check_rtol(rtol),
         workers=check_workers(workers),
     )
@@ -180,7 +155,7 @@ def _magnify_groups(
         return np.empty(shape)
     if all(array.size == 1 for array in fields.values()):
         return run(request, fields.values()).reshape(shape)[()]
-    table = np.column_stack([_flatten(array, shape) for array in fields.values()])
+    table = np.column_stack([flatten(array, shape) for array in fields.values()])
     order = np.lexsort(table.T)
     starts = np.flatnonzero(np.diff(table[order], axis=0).any(axis=1)) + 1
     out = np.empty(request.x.size)

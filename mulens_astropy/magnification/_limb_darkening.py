@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from mulens_astropy._numbers import check_number
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.kernels.profile import Profile, make_profile
-from mulens_astropy.magnification._checks import check_number
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -101,11 +101,10 @@ def _check_pair(pair: Any, law: str) -> tuple[float, float]:
     return first, second
 
 
-def check_limb_darkening(value: Any) -> LimbDarkening | None:
-    """Return a profile or None, refusing a bare number, which could be either coefficient."""
-    if value is None or isinstance(value, LimbDarkening):
+def check_limb_darkening(value: Any) -> LimbDarkening:
+    """Return a profile, refusing a bare number, which could be either coefficient."""
+    if isinstance(value, LimbDarkening):
         return value
     raise InputError(
-        "limb_darkening must be LimbDarkening(u=...), LimbDarkening(gamma=...) or None, "
-        f"not {value!r}."
+        f"limb_darkening must be LimbDarkening(u=...) or LimbDarkening(gamma=...), not {value!r}."
     )

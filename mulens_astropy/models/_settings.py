@@ -8,8 +8,8 @@ import numpy as np
 
 from mulens_astropy.ephemeris._observer import check_observer
 from mulens_astropy.exceptions import InputError
-from mulens_astropy.magnification import LimbDarkening
 from mulens_astropy.magnification._checks import check_rtol
+from mulens_astropy.magnification._limb_darkening import check_limb_darkening
 from mulens_astropy.magnification._registry import resolve_method
 from mulens_astropy.times import as_days, parse_coords, parse_time_system
 
@@ -41,16 +41,6 @@ def day_number(value: Any, settings: Settings, name: str) -> float:
 def epoch_setting(name: str, default: float | None = None) -> Setting:
     """A setting that holds a day number."""
     return Setting(name, default, lambda value, settings: day_number(value, settings, name))
-
-
-def check_limb_darkening(value: Any) -> LimbDarkening:
-    """Refuse a bare coefficient, which could be either of two."""
-    if not isinstance(value, LimbDarkening):
-        raise InputError(
-            "limb_darkening must be LimbDarkening(u=...) or LimbDarkening(gamma=...), "
-            f"not {value!r}."
-        )
-    return value
 
 
 def _frozen_observer(observer: Any, settings: Settings) -> Any:
