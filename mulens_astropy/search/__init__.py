@@ -1,0 +1,9 @@
+"""Where to start a fit: degenerate solutions, estimates for a planet, and grids of chi2."""
+
+from mulens_astropy.search._caustic_sizes import estimate_caustics
+from mulens_astropy.search._grid import grid, model_at
+from mulens_astropy.search._minima import local_minima
+from mulens_astropy.search._planets import planet_candidates
+from mulens_astropy.search._twins import twins
+
+__all__ = ["estimate_caustics", "grid", "local_minima", "model_at", "planet_candidates", "twins"]

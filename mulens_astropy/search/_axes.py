@@ -1,0 +1,49 @@
+"""The axes of a grid, and the units of its columns."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import astropy.units as u
+from astropy.time import Time
+
+from mulens_astropy._numbers import check_numbers
+from mulens_astropy.exceptions import InputError
+from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.models._lens_model import LensModel
+from mulens_astropy.models._parameters import LensParameter
+
+_MOST_NODES = 10**8
+
+
+def unit_of(model: Any, name: str) -> u.UnitBase | None:
+    """The unit in which an objective takes this name. A logarithm has none."""
+    if name not in model.param_names:
+        return None
+    parameter = getattr(model, name)
+    return parameter.spec.unit if isinstance(parameter, LensParameter) else parameter.unit
+
+
+def read_axes(model: Any, axes: Mapping[str, Any]) -> dict[str, Floats]:
+    """Each axis as distinct bare numbers, in the order given."""
+    result = {name: _read_axis(model, name, values) for name, values in axes.items()}
+    size = math.prod(axis.size for axis in result.values())
+    if size > _MOST_NODES:
+        raise InputError(f"The grid has {size:,} nodes; the limit is {_MOST_NODES:,}. Split it.")
+    return result
+
+
+def _read_axis(model: Any, name: str, values: Any) -> Floats:
+    unit = unit_of(model, name)
+    if isinstance(values, Time) and isinstance(model, LensModel) and name in model.param_names:
+        values = [model._form.number(name, time, model._settings) for time in values.ravel()]
+    elif unit is not None and getattr(values, "unit", None) is not None:
+        if not unit.is_equivalent(values.unit):
+            raise InputError(f"The {name} axis must be in {unit}, but is in {values.unit}.")
+        values = u.Quantity(values, subok=True).to_value(unit)
+    axis = check_numbers(values, f"The {name} axis").copy()
+    if axis.ndim != 1 or not axis.size:
+        raise InputError(f"The {name} axis must be a list of values, not of shape {axis.shape}.")
+    if len(set(axis.tolist())) < axis.size:
+        raise InputError(f"The {name} axis holds a value twice.")
+    return axis

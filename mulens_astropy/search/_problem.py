@@ -1,0 +1,107 @@
+"""The work at the nodes of a grid: all that a worker needs to be sent."""
+
+import copy
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mulens_astropy.event import Event, Objective
+from mulens_astropy.exceptions import InputError, ParameterError
+from mulens_astropy.kernels.jit import Floats, Integers
+from mulens_astropy.search._doubts import listen
+
+Optimizer = Callable[[Objective], Any]
+
+
+class Batch(NamedTuple):
+    """Finished nodes: their rows, their refined values and chi2, and any warnings by row."""
+
+    rows: Integers
+    values: Floats
+    doubts: dict[int, str]
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """An objective of the refined parameters alone, and the user's way to minimise it."""
+
+    objective: Objective
+    optimizer: Optimizer
+
+    def solve(self, held: dict[str, float]) -> Floats:
+        """Run the optimiser with some other parameters held at these values."""
+        objective = copy.copy(self.objective)  # which shares the data, and all that is tabulated
+        variables = objective._variables = copy.copy(objective._variables)
+        variables.initial = variables.initial | held
+        result = self.optimizer(objective)
+        try:
+            return objective._as_array(getattr(result, "x", result)).reshape(len(objective.names))
+        except ValueError:
+            raise InputError(
+                f"The optimizer must return one bare number for each of {objective.names}, or a "
+                f"result that has them as its x, not {result!r:.80}."
+            ) from None
+
+
+class Problem:
+    """A grid on one event. Its rows count through the nodes with the last axis fastest."""
+
+    def __init__(
+        self,
+        event: Event,
+        axes: dict[str, Floats],
+        refine: Sequence[str],
+        optimizer: Optimizer | None,
+    ) -> None:
+        self.axes = axes
+        self.shape = tuple(axis.size for axis in axes.values())
+        self.size = math.prod(self.shape)
+        self.refined = list(refine)
+        self._chi2 = event.objective([*axes, *refine])
+        self._start = self._chi2.x0[len(axes) :]
+        self._refinement = Refinement(event.objective(refine), optimizer) if optimizer else None
+
+    def nodes(self, rows: Integers) -> Floats:
+        """The grid's parameters in these rows."""
+        places = zip(self.axes.values(), np.unravel_index(rows, self.shape), strict=True)
+        return np.column_stack([axis[place] for axis, place in places])
+
+    def solve(self, rows: Integers) -> Batch:
+        """Refine these nodes, if that was asked for, and find their chi2."""
+        refined = np.empty((rows.size, len(self.refined)))
+        if self._refinement is not None:
+            with listen():  # the accuracy of the optimiser's trials has no bearing on the result
+                refined[:] = [self._refine(self._refinement, node) for node in self.nodes(rows)]
+        return self.evaluate(rows, refined)
+
+    def evaluate(self, rows: Integers, refined: Floats) -> Batch:
+        """Find the chi2 of these nodes at given values of the refined parameters."""
+        points, doubts = np.hstack([self.nodes(rows), refined]), {}
+        with listen() as heard:
+            chi2 = self._chi2(points)
+            if heard:
+                for row, point in zip(rows.tolist(), points, strict=True):
+                    heard.clear()
+                    self._chi2(point)
+                    if heard:
+                        doubts[row] = heard[0]
+        return Batch(rows, np.column_stack([refined, chi2]), doubts)
+
+    def _refine(self, refinement: Refinement, node: Floats) -> Floats:
+        """The better of the start and the optimiser's result."""
+        start, variables = np.append(node, self._start), self._chi2._variables
+        try:
+            values = variables.values(start.tolist())
+        except ParameterError:
+            return self._start
+        if (before := self._chi2(start)) == math.inf:
+            return self._start  # an optimiser has no slope to follow
+        try:
+            best = refinement.solve({name: values[name] for name in variables.initial})
+        except Exception as error:
+            error.add_note(f"At the node {dict(zip(self.axes, node.tolist(), strict=True))}.")
+            raise
+        return best if self._chi2(np.append(node, best)) <= before else self._start
