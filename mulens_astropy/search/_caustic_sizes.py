@@ -58,9 +58,10 @@ def estimate_caustics(*, s: float, q: float) -> QTable:
 def _central(s: float, q: float) -> Box:
     """The four cusps of Chung et al. (2005), which all lie on the planet's side of the host."""
     total, host = s + 1 / s, -s * q / (1 + q)
-    back, front = q / (total + 2), q / (total - 2)
     # This is 3 total (1 - sqrt(1 - 32 / (3 total)**2)) / 4, free of its cancellation.
     cos = 8 / (3 * total + math.sqrt(9 * total**2 - 32))
+    side = q * (total + 2 * cos**3 - 4 * cos) / (total - 2 * cos) ** 2
+    back, front = min(q / (total + 2), side), q / (total - 2)
     height = 4 * q * (1 - cos**2) ** 1.5 / (total - 2 * cos) ** 2
     return "central", host + (back + front) / 2 / (1 + q), 0.0, front - back, height
 
