@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -27,3 +28,11 @@ def samples():
     if not folder.is_dir():
         pytest.skip("the real sample files (../shared/samples) are absent")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    """pyplot keeps every figure, and warns once there are twenty."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -1,0 +1,32 @@
+"""Plots of models, data and fits.
+
+Each function draws into ``ax``, or into a new figure, and returns the axes. None of them changes
+matplotlib's ``rcParams``.
+"""
+
+from mulens_astropy.plotting._chi2 import plot_chi2_grid, plot_cumulative_chi2
+from mulens_astropy.plotting._figure import plot_event
+from mulens_astropy.plotting._light_curve import (
+    plot_light_curve,
+    plot_magnification,
+    plot_residuals,
+)
+from mulens_astropy.plotting._map import plot_magnification_map
+from mulens_astropy.plotting._source_plane import (
+    plot_caustics,
+    plot_critical_curves,
+    plot_trajectory,
+)
+
+__all__ = [
+    "plot_caustics",
+    "plot_chi2_grid",
+    "plot_critical_curves",
+    "plot_cumulative_chi2",
+    "plot_event",
+    "plot_light_curve",
+    "plot_magnification",
+    "plot_magnification_map",
+    "plot_residuals",
+    "plot_trajectory",
+]

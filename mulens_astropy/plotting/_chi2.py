@@ -1,0 +1,201 @@
+"""Plots of chi2: over a grid, and summed through time."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+from matplotlib.axes import Axes
+from matplotlib.colors import SymLogNorm
+from matplotlib.ticker import ScalarFormatter
+
+from mulens_astropy.event import Event
+from mulens_astropy.exceptions import InputError
+from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.plotting._datasets import data_span, event_span, fitted_datasets
+from mulens_astropy.plotting._style import NEUTRAL, add_legend, as_text, given_or_new, ink
+from mulens_astropy.plotting._time_axis import Span, choose_offset, label_time
+
+_MOST_CELLS = 25_000_000
+_COMPARED = ("flux", "flux_err", "bad")
+
+
+def plot_chi2_grid(
+    grid: Table,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Plot how far chi2 lies above its minimum over two axes of a grid, with a colour bar.
+
+    Each cell shows the least chi2 over the other axes, and is blank if none is finite. A star marks
+    the best node.
+
+    Parameters
+    ----------
+    grid : `~astropy.table.QTable`
+        A row for each node, with a ``chi2`` column and the axes' names in ``meta["grid"]``.
+    x, y : str, optional
+        The columns to plot. The default is the first two axes that have several values.
+    ax : `~matplotlib.axes.Axes`, optional
+        Where to draw. The default is a new figure.
+    **style
+        Passed to `~matplotlib.axes.Axes.pcolormesh`, such as ``cmap`` and ``vmax``.
+
+    Returns
+    -------
+    `~matplotlib.axes.Axes`
+
+    Examples
+    --------
+    >>> from astropy.table import QTable
+    >>> import mulens_astropy as mu
+    >>> rows = [(0.0, -3, 110), (0.1, -3, 100), (0.0, -2, 400), (0.1, -2, 250)]
+    >>> grid = QTable(rows=rows, names=["log_s", "log_q", "chi2"])
+    >>> ax = mu.plotting.plot_chi2_grid(grid, "log_s", "log_q")
+    >>> ax.collections[0].get_array().tolist()
+    [[10.0, 0.0], [300.0, 150.0]]
+    """
+    names = _choose_axes(grid, x, y)
+    (xs, columns), (ys, rows) = (np.unique(_floats(grid, n), return_inverse=True) for n in names)
+    if xs.size * ys.size > _MOST_CELLS or not np.isfinite([*xs, *ys]).all():
+        raise InputError(f"The columns {names} do not form a grid of finite values.")
+    chi2 = _floats(grid, "chi2")
+    done = np.isfinite(chi2)
+    if not done.any():
+        raise InputError("The grid has no finite chi2 to plot.")
+    least = np.full((ys.size, xs.size), np.inf)
+    np.minimum.at(least, (rows[done], columns[done]), chi2[done])
+    excess = np.ma.masked_invalid(least - least.min())
+
+    ax = given_or_new(ax)
+    if "norm" not in style:
+        limits = {"vmin": style.pop("vmin", 0), "vmax": style.pop("vmax", max(excess.max(), 1))}
+        style["norm"] = SymLogNorm(linthresh=1, linscale=0.3, **limits)
+    mesh = ax.pcolormesh(_edges(xs), _edges(ys), excess, **({"cmap": "viridis_r"} | style))
+    bar = ax.figure.colorbar(mesh, ax=ax, label=r"$\Delta\chi^2$")
+    bar.formatter = ScalarFormatter()
+    row, column = np.unravel_index(least.argmin(), least.shape)
+    ax.plot(xs[column], ys[row], "*", ms=11, mfc="white", mec="black", mew=0.8)
+    for name, axis in zip(names, (ax.xaxis, ax.yaxis), strict=True):
+        unit = str(grid[name].unit or "")
+        axis.set_label_text(as_text(name) + (f" [{unit}]" if unit else ""), usetex=False)
+    return ax
+
+
+def plot_cumulative_chi2(
+    event: Event,
+    other: Any,
+    *,
+    time_range: Any = None,
+    time_offset: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the running sum of chi2 of ``other`` minus that of ``event``, by dataset and in all.
+
+    The curves rise where ``event`` fits better. The sums always start at the first epoch.
+
+    Parameters
+    ----------
+    event : Event
+        The model that is preferred, with its data.
+    other : `~astropy.modeling.Model` or Event
+        The rival. A model gets the event's data and options; an event must have the same data.
+    time_range, time_offset, ax : optional
+        As for `plot_magnification`. The default range is that of all the data.
+
+    Returns
+    -------
+    `~matplotlib.axes.Axes`
+
+    Examples
+    --------
+    >>> import mulens_astropy as mu
+    >>> lens = mu.PointLens(t_0=2460000, u_0=0.1, t_E=20)
+    >>> data = mu.simulate(lens, range(2459950, 2460050), mag_err=0.02, seed=1)
+    >>> ax = mu.plotting.plot_cumulative_chi2(mu.Event(lens, data), lens.replace(t_0=2460000.2))
+    >>> print(ax.lines[-1].get_ydata()[-1] > 25)
+    True
+    """
+    datasets = fitted_datasets(event)
+    rival = _rival_event(event, other)
+    pairs = zip(rival.chi2_per_point(), event.chi2_per_point(), strict=True)
+    gains = [theirs - ours for theirs, ours in pairs]
+    days = np.concatenate([data.days for data in datasets])
+    span = event_span(
+        event.model, datasets, data_span(datasets) if time_range is None else time_range
+    )
+    offset = choose_offset(time_offset, span)
+
+    ax = given_or_new(ax)
+    ax.axhline(0, color=NEUTRAL, linewidth=0.6)
+    if len(datasets) > 1:
+        for data, gain in zip(datasets, gains, strict=True):
+            style = {"color": data.colour, "label": as_text(data.name), "linewidth": 1.0}
+            _draw_sum(ax, data.days, gain, span, offset, style)
+    _draw_sum(ax, days, np.concatenate(gains), span, offset, {"color": ink(ax), "label": "all"})
+    label_time(ax, event.model, span, offset)
+    ax.set_ylabel(r"Cumulative $\Delta\chi^2$")
+    add_legend(ax)
+    return ax
+
+
+def _choose_axes(grid: Any, x: str | None, y: str | None) -> list[str]:
+    if not isinstance(grid, Table) or "chi2" not in grid.colnames:
+        raise InputError("grid must be a table with a chi2 column and a row for each node.")
+    for name in (x, y):
+        if name is not None and name not in grid.colnames:
+            raise InputError(f"The grid has no column {name!r}. It has {grid.colnames}.")
+    axes = [name for name in grid.meta.get("grid", ()) if name in grid.colnames]
+    spare = [name for name in axes if name not in (x, y)]
+    spare.sort(key=lambda name: np.unique(_floats(grid, name)).size < 2)
+    if len(spare) < (x is None) + (y is None) or (x is not None and x == y):
+        raise InputError(
+            f"A map needs two different axes, and the grid's are {axes}. Name two columns as x "
+            "and y, or plot chi2 against one with matplotlib."
+        )
+    return [name or spare.pop(0) for name in (x, y)]
+
+
+def _floats(grid: Table, name: str) -> Floats:
+    """A column's bare values, with NaN where it is masked."""
+    column = grid[name]
+    return np.where(getattr(column, "mask", False), np.nan, np.asarray(column.value, float))
+
+
+def _edges(centres: Floats) -> Floats:
+    """The bounds of cells, halfway between nodes that need not be evenly spaced."""
+    if centres.size == 1:
+        return centres + np.array([-0.5, 0.5])
+    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+    return (padded[:-1] + padded[1:]) / 2
+
+
+def _rival_event(event: Event, other: Any) -> Event:
+    if not isinstance(other, Event):
+        rival = copy.copy(event)
+        rival.model = other
+        return rival
+    if len(event.datasets) != len(other.datasets) or not all(
+        np.array_equal(ours.jd, theirs.jd)
+        and all(np.array_equal(ours[key], theirs[key], equal_nan=True) for key in _COMPARED)
+        for ours, theirs in zip(event.datasets, other.datasets, strict=True)
+    ):
+        raise InputError(
+            "The two events must have the same datasets, in the same order and with the same "
+            "errors and bad rows. Pass the other model alone to give it this event's data."
+        )
+    return other
+
+
+def _draw_sum(
+    ax: Axes, days: Floats, terms: Floats, span: Span, offset: float, style: dict[str, Any]
+) -> None:
+    order = days.argsort()
+    days, sums = days[order], np.concatenate([[0.0], terms[order].cumsum()])
+    steps = np.concatenate([span[:1], days[(span[0] < days) & (days < span[1])], span[1:]])
+    ax.step(steps - offset, sums[np.searchsorted(days, steps, "right")], where="post", **style)

@@ -1,0 +1,98 @@
+"""What the plots need to know of a lens model, whatever its effects."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mulens_astropy.ephemeris import Ephemeris
+from mulens_astropy.event._routes import lenses_in
+from mulens_astropy.exceptions import EphemerisError, InputError
+from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.models._lens_model import LensModel
+from mulens_astropy.models._settings import day_number
+from mulens_astropy.plotting._time_axis import Span
+
+
+class Source(NamedTuple):
+    """A source's positions, of shape (n, 2), and its radius."""
+
+    xy: Floats
+    rho: float
+
+
+def check_lens(model: Any) -> LensModel:
+    """Refuse a model that has no single geometry."""
+    if not isinstance(model, LensModel):
+        raise InputError(
+            f"This plot needs one lens model, such as a BinaryLens, not a {type(model).__name__}. "
+            "Pass event.model for an event, or model[0] for the first part of a compound."
+        )
+    return model
+
+
+def values_of(lens: LensModel) -> dict[str, float]:
+    """The given and derived parameters, free of units."""
+    return lens._form.complete(lens._given_values())
+
+
+def peak_days(lens: LensModel) -> list[float]:
+    """The day number of each source's closest approach."""
+    values = values_of(lens)
+    return [values[name] + lens.t_ref for name in ("t_0", "t_0_2") if name in values]
+
+
+def epoch_or_peak(lens: LensModel, time: Any) -> float:
+    """A user's epoch as a day number, or else that of ``t_0``."""
+    return peak_days(lens)[0] if time is None else day_number(time, lens._settings, "time")
+
+
+def sources_of(lens: LensModel, days: Floats) -> list[Source]:
+    """Where each source is on some days."""
+    return [Source(lens.trajectory(days), values_of(lens).get("rho", 0.0))]
+
+
+def caustics_of(lens: LensModel, time: Any = None) -> list[Floats]:
+    """The caustics; that of a lone point mass is one point."""
+    return lens.caustics(time) if hasattr(lens, "caustics") else [np.zeros((1, 2))]
+
+
+def critical_curves_of(lens: LensModel, time: Any = None) -> list[Floats]:
+    """The critical curves; that of a lone point mass is the Einstein ring."""
+    if hasattr(lens, "critical_curves"):
+        return lens.critical_curves(time)
+    angle = np.linspace(0, 2 * np.pi, 361)
+    return [np.column_stack([np.cos(angle), np.sin(angle)])]
+
+
+def observer_of(model: Any) -> Any:
+    """The model's observer, if it has a parallax by which to tell."""
+    lenses = [lens for lens in lenses_in(model) if "pi_E_N" in values_of(lens)]
+    return lenses[0].observer if lenses else None
+
+
+def seasons(model: Any, span: Span) -> list[Span]:
+    """The parts of a span in which the model's observer has a known position."""
+    observer = observer_of(model)
+    if not isinstance(observer, Ephemeris):
+        return [span]
+    track = observer._track
+    pairs = zip(np.maximum(track.starts, span[0]), np.minimum(track.stops, span[1]), strict=True)
+    return [(float(start), float(stop)) for start, stop in pairs if start < stop]
+
+
+def require_seasons(model: Any, span: Span) -> None:
+    """Refuse a span that would leave a plot empty."""
+    if not seasons(model, span):
+        raise EphemerisError(
+            f"{observer_of(model)!r} covers none of the days from {span[0]} to {span[1]}. "
+            "Give a time_range within it."
+        )
+
+
+def seen_by(model: Any, observer: Any, limb_darkening: Any = None) -> Any:
+    """A copy of a model with another observer and, if one is given, another limb darkening."""
+    copy = model.copy()
+    for lens in lenses_in(copy):
+        lens.observer = observer
+        lens.limb_darkening = limb_darkening or lens.limb_darkening
+    return copy

@@ -1,0 +1,213 @@
+"""Plots of brightness against time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mulens_astropy.event import Event
+from mulens_astropy.event._models import shared_settings
+from mulens_astropy.event._routes import _leaves
+from mulens_astropy.exceptions import InputError
+from mulens_astropy.models import Blend, Magnitude
+from mulens_astropy.plotting._datasets import Fitted, event_span, fitted_datasets
+from mulens_astropy.plotting._lens import require_seasons, seasons
+from mulens_astropy.plotting._points import draw_points, scaled_points, set_limits
+from mulens_astropy.plotting._sampling import Samples, evaluate, sample_curve
+from mulens_astropy.plotting._scale import Scale, choose_scale
+from mulens_astropy.plotting._spans import model_span
+from mulens_astropy.plotting._style import DASHES, add_legend, as_text, given_or_new, ink
+from mulens_astropy.plotting._time_axis import Span, choose_offset, label_time
+
+# Model curves that differ by less than this fraction are drawn once.
+_SAME_CURVE = 2e-3
+
+
+def plot_magnification(
+    model: Any,
+    *,
+    time_range: Any = None,
+    time_offset: Any = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Plot a model's magnification, sampled finely wherever the source nears a caustic.
+
+    Parameters
+    ----------
+    model : `~astropy.modeling.Model`
+        A lens model, or any model that `~mulens_astropy.Event` takes.
+    time_range : pair of `~astropy.time.Time`, Quantity or float, optional
+        The first and last time, as the model takes them: with no offset subtracted. The default
+        is 1.5 Einstein times each side of ``t_0``, widened to any anomaly within 6.
+    time_offset : float or Quantity, optional
+        The days subtracted on the axis: by default 2450000, or 0 if the dates are short.
+    ax : `~matplotlib.axes.Axes`, optional
+        Where to draw. The default is a new figure.
+    **style
+        Properties of the line, such as ``color`` and ``label``.
+
+    Returns
+    -------
+    `~matplotlib.axes.Axes`
+
+    Examples
+    --------
+    >>> import mulens_astropy as mu
+    >>> ax = mu.plotting.plot_magnification(mu.PointLens(t_0=2460000, u_0=0.1, t_E=20))
+    >>> print(ax.lines[0].get_ydata().max().round(2))
+    10.04
+    """
+    shared_settings(model)
+    if any(isinstance(leaf, (Blend, Magnitude)) for leaf in _leaves(model)):
+        raise InputError("The model must give a magnification. Leave out Blend and Magnitude.")
+    span = model_span(model, time_range)
+    require_seasons(model, span)
+    offset = choose_offset(time_offset, span)
+    days, magnification = sample_curve(model, span)
+    ax = given_or_new(ax)
+    ax.plot(days - offset, magnification, **style)
+    label_time(ax, model, span, offset)
+    ax.set_ylabel("Magnification")
+    return ax
+
+
+def plot_light_curve(
+    event: Event,
+    *,
+    reference: str | int | None = None,
+    photometry: str | None = None,
+    time_range: Any = None,
+    time_offset: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot an event's data and model, with every dataset scaled to the fluxes of one.
+
+    Bad rows are crosses. Rows with no magnitude, or off the scale, are marked at the edge. A
+    dataset that sees another curve, as a satellite does, gets a dashed one in its own colour.
+
+    Parameters
+    ----------
+    event : Event
+        The model and the data.
+    reference : str or int, optional
+        The name or position of the dataset whose source and blend flux set the scale. The default
+        is the first whose baseline is above its noise, which that of difference fluxes is not.
+    photometry : {"mag", "flux"}, optional
+        What to show. The default is magnitudes if the reference has such a baseline.
+    time_range, time_offset, ax : optional
+        As for `plot_magnification`. The default range goes no further than the data.
+
+    Returns
+    -------
+    `~matplotlib.axes.Axes`
+
+    Examples
+    --------
+    >>> import mulens_astropy as mu
+    >>> lens = mu.PointLens(t_0=2460000, u_0=0.1, t_E=20)
+    >>> data = mu.simulate(lens, range(2459950, 2460050), mag_err=0.02, seed=1, name="simulated")
+    >>> mu.plotting.plot_light_curve(mu.Event(lens, data)).get_ylabel()
+    'Magnitude (simulated)'
+    """
+    datasets = fitted_datasets(event)
+    scale = choose_scale(datasets, reference, photometry)
+    span = event_span(event.model, datasets, time_range)
+    ax = draw_light_curve(ax, datasets, scale, span, choose_offset(time_offset, span))
+    add_legend(ax)
+    return ax
+
+
+def plot_residuals(
+    event: Event,
+    *,
+    reference: str | int | None = None,
+    photometry: str | None = None,
+    time_range: Any = None,
+    time_offset: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot data minus model, on the scale of `plot_light_curve` and with brighter upwards.
+
+    Parameters
+    ----------
+    event, reference, photometry, time_range, time_offset, ax
+        As for `plot_light_curve`.
+
+    Returns
+    -------
+    `~matplotlib.axes.Axes`
+
+    Examples
+    --------
+    >>> import mulens_astropy as mu
+    >>> lens = mu.PointLens(t_0=2460000, u_0=0.1, t_E=20)
+    >>> data = mu.simulate(lens, range(2459950, 2460050), mag_err=0.02, seed=1)
+    >>> mu.plotting.plot_residuals(mu.Event(lens, data)).get_ylabel()
+    'Residual [mag]'
+    """
+    datasets = fitted_datasets(event)
+    scale = choose_scale(datasets, reference, photometry)
+    span = event_span(event.model, datasets, time_range)
+    ax = draw_residuals(ax, datasets, scale, span, choose_offset(time_offset, span))
+    add_legend(ax)
+    return ax
+
+
+def draw_light_curve(
+    ax: Axes | None, datasets: list[Fitted], scale: Scale, span: Span, offset: float
+) -> Axes:
+    """`plot_light_curve` for checked arguments, without a legend."""
+    points = [scaled_points(data, scale, span, offset, residual=False) for data in datasets]
+    curves = _distinct_curves(datasets, scale.reference, span)
+    heights = [scale.value(scale.flux(curve.magnification)) for _, curve in curves]
+    ax = given_or_new(ax)
+    set_limits(ax, scale, points, heights, keep=ax.has_data())
+    draw_points(ax, points)
+    for index, ((data, curve), height) in enumerate(zip(curves, heights, strict=True)):
+        style = {"color": ink(ax), "label": "model"}
+        if data is not scale.reference:
+            style = {"color": data.colour, "label": f"model for {as_text(data.name)}"}
+            style["linestyle"] = DASHES[(index - 1) % len(DASHES)]
+        ax.plot(curve.days - offset, height, linewidth=1.0, zorder=2.1, **style)
+    label_time(ax, scale.reference.model, span, offset)
+    quantity = "Magnitude" if scale.in_magnitudes else "Flux"
+    ax.set_ylabel(f"{quantity} ({as_text(scale.reference.name).lstrip()})", usetex=False)
+    return ax
+
+
+def draw_residuals(
+    ax: Axes | None, datasets: list[Fitted], scale: Scale, span: Span, offset: float
+) -> Axes:
+    """`plot_residuals` for checked arguments, without a legend."""
+    points = [scaled_points(data, scale, span, offset, residual=True) for data in datasets]
+    ax = given_or_new(ax)
+    set_limits(ax, scale, points, [np.zeros(1)], keep=ax.has_data())
+    draw_points(ax, points)
+    ax.axhline(0, color=ink(ax), linewidth=0.8, zorder=2.1)
+    label_time(ax, scale.reference.model, span, offset)
+    ax.set_ylabel("Residual [mag]" if scale.in_magnitudes else "Residual flux")
+    return ax
+
+
+def _distinct_curves(
+    datasets: list[Fitted], reference: Fitted, span: Span
+) -> list[tuple[Fitted, Samples]]:
+    """The reference's curve, and those of the datasets in the span that see a different one."""
+    others = [data for data in datasets if data is not reference and data.within(span).any()]
+    curves: list[tuple[Fitted, Samples]] = []
+    for data in [reference, *others]:
+        if seasons(data.model, span) and not any(_shows(*one, data, span) for one in curves):
+            curves.append((data, sample_curve(data.model, span)))
+    return curves
+
+
+def _shows(owner: Fitted, curve: Samples, data: Fitted, span: Span) -> bool:
+    """Whether a curve that is drawn already also serves another dataset."""
+    if seasons(data.model, span) != seasons(owner.model, span):
+        return False
+    drawn = np.isfinite(curve.magnification)
+    own = evaluate(data.model, curve.days[drawn])
+    return np.allclose(own, curve.magnification[drawn], rtol=_SAME_CURVE, atol=0)

@@ -1,0 +1,123 @@
+"""The times at which to draw a model, so that no spike falls between two of them.
+
+Refining only where a curve bends cannot find a spike that no sample touches. So the geometry comes
+first: no step of the source may be long beside its distance from the nearest caustic.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import astropy.units as u
+import numpy as np
+from scipy.spatial import KDTree
+
+from mulens_astropy.event._routes import _call, _needs_unit, lenses_in
+from mulens_astropy.kernels.jit import Booleans, Floats
+from mulens_astropy.models._lens_model import LensModel
+from mulens_astropy.plotting._lens import caustics_of, seasons, sources_of
+from mulens_astropy.plotting._time_axis import Span
+
+_EVEN_POINTS = 401
+_FIRST_POINTS = 65
+_MOST_POINTS = 100_000
+_SHORTEST_STEP = 1e-8  # days; a Julian date resolves 5e-10
+_SMALLEST_SOURCE = 1e-7
+_STEP_PER_DISTANCE = 0.5
+_TOLERANCE = 1e-3
+_HALVINGS = 40
+# A point source is infinitely bright on a caustic, so more would only stretch the axes.
+_POINT_SOURCE_HALVINGS = 6
+
+
+class Samples(NamedTuple):
+    """A model curve. A NaN in ``magnification`` breaks the line."""
+
+    days: Floats
+    magnification: Floats
+
+
+def sample_curve(model: Any, span: Span) -> Samples:
+    """Sample a model over those parts of a span that its observer covers."""
+    parts: list[Any] = [np.empty((2, 0))]
+    for season in seasons(model, span):
+        parts += [_sample_season(model, season), [[season[1]], [np.nan]]]
+    days, magnification = np.hstack(parts)[:, :-1]
+    return Samples(days, np.where(np.isfinite(magnification), magnification, np.nan))
+
+
+def evaluate(model: Any, days: Floats) -> Floats:
+    """The bare magnification of any model that an event takes."""
+    return _call(model, days * u.day if _needs_unit(model) else days)
+
+
+def geometric_days(lens: LensModel, span: Span) -> Floats:
+    """Days that are spread over a span, and crowd wherever a source nears a caustic."""
+    nearest = _caustic_finder(lens, span)
+    days = np.linspace(*span, _FIRST_POINTS)
+    for _ in range(_HALVINGS):
+        long = np.zeros(days.size - 1, bool)
+        for xy, rho in sources_of(lens, days):
+            long |= _long_steps(xy, xy - nearest(days, xy), max(rho, _SMALLEST_SOURCE))
+        long &= np.diff(days) > _SHORTEST_STEP
+        if not long.any() or days.size > _MOST_POINTS:
+            break
+        days = np.union1d(days, (days[:-1] + days[1:])[long] / 2)
+    return np.union1d(days, np.linspace(*span, _EVEN_POINTS))
+
+
+def _sample_season(model: Any, span: Span) -> Samples:
+    lenses = lenses_in(model)
+    days = np.linspace(*span, _EVEN_POINTS)
+    for lens in lenses:
+        days = np.union1d(days, geometric_days(lens, span))
+    diverges = any(not source.rho for lens in lenses for source in sources_of(lens, days[:1]))
+    noise = 2 * max((lens.rtol for lens in lenses), default=0.0)
+    return _follow_bends(model, days, noise, _POINT_SOURCE_HALVINGS if diverges else _HALVINGS)
+
+
+def _follow_bends(model: Any, days: Floats, noise: float, halvings: int) -> Samples:
+    """Halve each step until its middle lies on the chord."""
+    values = evaluate(model, days)
+    finite = values[np.isfinite(values)]
+    contrast = np.ptp(finite) / np.abs(finite).max(initial=1.0) if finite.size else 1.0
+    tolerance = max(_TOLERANCE * min(contrast, 1.0), noise, 1e-12)
+    rough = np.ones(days.size - 1, bool)
+    for _ in range(halvings):
+        steps = np.flatnonzero(rough & (np.diff(days) > _SHORTEST_STEP))
+        if not steps.size or days.size > _MOST_POINTS:
+            break
+        middles = (days[steps] + days[steps + 1]) / 2
+        found = evaluate(model, middles)
+        with np.errstate(invalid="ignore"):  # a sample may fall exactly on a caustic
+            bent = abs(found - (values[steps] + values[steps + 1]) / 2) > tolerance * abs(found)
+        rough[steps] = bent
+        rough = np.insert(rough, steps + 1, bent)
+        days, values = np.insert(days, steps + 1, middles), np.insert(values, steps + 1, found)
+    return Samples(days, values)
+
+
+def _long_steps(xy: Floats, offsets: Floats, rho: float) -> Booleans:
+    """Which steps could hide a meeting, given the source's offsets from the nearest caustic."""
+    distance = np.maximum(np.hypot(*offsets.T), rho)
+    allowed = _STEP_PER_DISTANCE * np.minimum(distance[:-1], distance[1:])
+    stride, shift = (np.hypot(*np.diff(points, axis=0).T) for points in (xy, offsets))
+    # The offset also sees a moving caustic, but it jumps when another point becomes the nearest.
+    return np.clip(shift, stride, 64 * stride) > allowed
+
+
+def _caustic_finder(lens: LensModel, span: Span) -> Callable[[Floats, Floats], Floats]:
+    """A function from days and positions to the nearest points of those days' caustics."""
+    first, last = (np.vstack(caustics_of(lens, day)) for day in span)
+    if np.array_equal(first, last):
+        tree = KDTree(first)
+        return lambda days, xy: first[tree.query(xy)[1]]
+    known: dict[tuple[float, ...], Floats] = {}
+
+    def nearest(days: Floats, xy: Floats) -> Floats:
+        keys = [tuple(row) for row in np.column_stack([days, xy]).tolist()]
+        for key in set(keys) - known.keys():
+            points = np.vstack(caustics_of(lens, key[0]))
+            known[key] = points[np.hypot(*(points - key[1:]).T).argmin()].copy()
+        return np.array([known[key] for key in keys])
+
+    return nearest
