@@ -1,0 +1,95 @@
+"""The command line: its help, and how it reports trouble. Heavy imports wait until it is parsed."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from mulens_astropy import __version__
+
+_DESCRIPTION = """\
+Compare a microlensing model with photometry. Print chi2 and each dataset's
+fluxes, and draw the data, the model and the residuals. Only the fluxes are
+fitted. With no arguments, use simulated data for OGLE-2003-BLG-235.
+"""
+_EPILOG = """\
+the model, as NAME=VALUE anywhere:
+  t_0 u_0 t_E                 required; t_eff may replace u_0 or t_E
+  rho or t_star               a finite source
+  s q alpha                   a binary lens
+  pi_E_N pi_E_E coords        parallax, with coords="18:05:16 -28:53:42"
+  limb_darkening_u, limb_darkening_gamma
+  and any other parameter or setting of the models, such as t_ref or rtol.
+  Times are in days and angles in degrees, unless a unit follows: t_star=1.4h
+
+a file, as NAME=VALUE after it (or before all files, for all of them):
+  photometry=mag|flux  time_offset=2450000  columns=0,1,2  error=0.01
+  name  band  format  zero_point  data_time_system=BJD_TDB
+  observer=FILE               the ephemeris of a spacecraft
+
+example:
+  python -m mulens_astropy ogle.dat moa.dat photometry=flux \\
+      t_0=2452848.06 u_0=0.1317 t_E=61.5 rho=0.00096 s=1.12 q=0.0039 alpha=43.72
+"""
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    options = _parser().parse_intermixed_args(arguments)
+    try:
+        return _run(options)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+
+
+def _run(options: argparse.Namespace) -> int:
+    from mulens_astropy._quick_look._report import quick_look
+    from mulens_astropy.exceptions import MulensError, MulensWarning
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", MulensWarning)
+        warnings.showwarning = _WarningPrinter()
+        try:
+            quick_look(options.words, options.output, options.overwrite)
+        except (MulensError, OSError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return _BAD_INPUT
+    return 0
+
+
+class _WarningPrinter:
+    """Prints each warning once, and without the line of our code that issued it."""
+
+    def __init__(self) -> None:
+        self._seen: set[str] = set()
+
+    def __call__(self, message: Any, *place: Any, **more: Any) -> None:
+        if str(message) not in self._seen:
+            self._seen.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="python -m mulens_astropy",
+        usage="%(prog)s [FILE ...] [NAME=VALUE ...] [-o PICTURE] [--overwrite]",
+        description=_DESCRIPTION,
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument(
+        "words", nargs="*", metavar="FILE", help="photometry, in any format that is detected"
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="PICTURE",
+        help="a .png, .pdf or .svg file (default: quick_look.png, numbered if that exists)",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace the picture if it exists")
+    parser.add_argument("--version", action="version", version=f"mulens_astropy {__version__}")
+    return parser

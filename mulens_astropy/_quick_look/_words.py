@@ -1,0 +1,124 @@
+"""From the words of a command line to an event."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import astropy.units as u
+
+from mulens_astropy import models
+from mulens_astropy.data import MulensData
+from mulens_astropy.ephemeris import Ephemeris
+from mulens_astropy.event import Event
+from mulens_astropy.exceptions import InputError, MulensError
+from mulens_astropy.magnification import LimbDarkening
+from mulens_astropy.models._form import _effects_of, check_names
+from mulens_astropy.models._lens_model import LensModel
+
+Texts = dict[str, str]
+
+_ASSIGNMENT = re.compile(r"([A-Za-z_]\w*)=(.*)", re.DOTALL)
+_FILE_TEXTS = ("name", "band", "format", "photometry", "data_time_system")
+_FILE_OPTIONS = (*_FILE_TEXTS, "time_offset", "zero_point", "error", "columns", "observer")
+_MODEL_TEXTS = ("coords", "method", "time_system")
+_PROFILE = "limb_darkening_"
+
+
+def build_event(words: Sequence[str]) -> Event:
+    """Read the files that the words name, and build the model that they describe."""
+    files, parameters = _sort_words(words)
+    if not files:
+        raise InputError("Name at least one photometry file, or give no arguments for an example.")
+    if not parameters:
+        raise InputError("Give the model too, as in t_0=2452848.06 u_0=0.13 t_E=61.5.")
+    model = _build_model(parameters)
+    return Event(model, [data for path, options in files for data in _read(path, options)])
+
+
+def _sort_words(words: Sequence[str]) -> tuple[list[tuple[str, Texts]], Texts]:
+    """Each file with its options, and the model's parameters."""
+    files: list[tuple[str, Texts]] = []
+    shared: Texts = {}
+    parameters: Texts = {}
+    for word in words:
+        match = _ASSIGNMENT.fullmatch(word)
+        if match is None or os.path.lexists(word):
+            files.append((word, {}))
+            continue
+        name, text = match.groups()
+        owner = (files[-1][1] if files else shared) if name in _FILE_OPTIONS else parameters
+        if name in owner:
+            raise InputError(f"{name} is given twice, as {owner[name]!r} and as {text!r}.")
+        if not text:
+            raise InputError(f"{name}= has no value. Leave no space after the sign.")
+        owner[name] = text
+    return [(path, shared | options) for path, options in files], parameters
+
+
+def _build_model(texts: Texts) -> Any:
+    family = _simplest_lens(set(texts))
+    profile = {
+        name: texts.pop(name) for name in (f"{_PROFILE}u", f"{_PROFILE}gamma") if name in texts
+    }
+    if "limb_darkening" in texts:
+        raise InputError(f"Say which coefficient it is: {_PROFILE}u= or {_PROFILE}gamma=.")
+    check_names(family._lens, texts)
+    arguments = {
+        name: text if name in _MODEL_TEXTS else _value(name, text) for name, text in texts.items()
+    }
+    if profile:
+        law = {name.removeprefix(_PROFILE): _value(name, text) for name, text in profile.items()}
+        arguments["limb_darkening"] = LimbDarkening(**law)
+    return family(**arguments)
+
+
+def _simplest_lens(names: set[str]) -> Any:
+    """Of the lens models that know the most names, the one with the fewest parameters."""
+
+    def misfit(family: Any) -> tuple[int, int]:
+        known = {spec.name for effect in _effects_of(family._lens) for spec in effect.parameters}
+        return len(names - known), len(known)
+
+    exported = [getattr(models, name) for name in models.__all__]
+    lenses = [one for one in exported if isinstance(one, type) and issubclass(one, LensModel)]
+    return min(lenses, key=misfit)
+
+
+def _read(path: str, texts: Texts) -> list[MulensData]:
+    options: dict[str, Any] = {}
+    for name, text in texts.items():
+        if name == "columns":
+            options[name] = [int(key) if key.isdecimal() else key for key in text.split(",")]
+        elif name == "observer":
+            options[name] = Ephemeris.read(text)
+        else:
+            options[name.removeprefix("data_")] = (
+                text if name in _FILE_TEXTS else _value(name, text)
+            )
+    try:
+        if options.keys() & {"name", "band"}:
+            datasets = [MulensData.read(path, **options)]
+        else:
+            datasets = MulensData.read_all(path, **options)
+    except MulensError as error:
+        if Path(path).name in str(error):
+            raise
+        raise InputError(f"{path}: {error}") from error
+    for data in datasets:
+        data.name = data.name or Path(path).name
+    return datasets
+
+
+def _value(name: str, text: str) -> Any:
+    """A number, a number with a unit, True or False."""
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    try:
+        quantity = u.Quantity(text)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be a number, with or without a unit, as in 61.5 or 1.4h; not {text!r}."
+        ) from None
+    return quantity.value if quantity.unit == u.one else quantity
