@@ -5,7 +5,7 @@ import math
 from mulens_astropy.kernels.jit import Floats, kernel, subkernel
 
 # Two masses this close act as one, to about 1e-12 / u**2.
-_LEAST_SEPARATION = 1e-6
+LEAST_SEPARATION = 1e-6
 
 
 @subkernel
@@ -59,4 +59,4 @@ def add_linear_orbit(
         angle = dalpha_dt * years[i]
         cos, sin = side * math.cos(angle), side * math.sin(angle)
         x[i], y[i] = x[i] * cos - y[i] * sin, x[i] * sin + y[i] * cos
-        separation[i] = max(abs(s), _LEAST_SEPARATION)
+        separation[i] = max(abs(s), LEAST_SEPARATION)

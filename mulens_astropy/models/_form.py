@@ -12,7 +12,6 @@ from mulens_astropy.exceptions import ParameterError
 from mulens_astropy.kernels.jit import Booleans
 from mulens_astropy.models._effects import EFFECTS
 from mulens_astropy.models._effects._base import Effect, Values
-from mulens_astropy.models._parameters import HUGE
 from mulens_astropy.models._settings import (
     FARTHEST_EPOCH,
     Setting,
@@ -21,7 +20,13 @@ from mulens_astropy.models._settings import (
     day_number,
 )
 
-PARAMETER_NAMES = frozenset(spec.name for effect in EFFECTS for spec in effect.parameters)
+
+def _givable(effect: Effect) -> list[str]:
+    """An effect's parameters, less those that are only ever derived."""
+    return list(dict.fromkeys(name for choice in effect.choices for name in choice))
+
+
+PARAMETER_NAMES = frozenset(name for effect in EFFECTS for name in _givable(effect))
 
 
 class Form:
@@ -29,17 +34,17 @@ class Form:
 
     def __init__(self, lens: str, names: frozenset[str]) -> None:
         self.lens = lens
-        self.effects = tuple(effect for effect in _effects_of(lens) if _is_used(effect, names))
+        self.effects = _effects_used(lens, names)
         specs = [spec for effect in self.effects for spec in effect.parameters]
         self.given = {spec.name: spec for spec in specs if spec.name in names}
         self.derived = {spec.name: spec for spec in specs if spec.name not in names}
         self.settings = settings_of(lens)
-        self._given_limits = [(name, spec.lowest) for name, spec in self.given.items()]
-        self._derived_limits = [(name, spec.lowest) for name, spec in self.derived.items()]
+        self._given_limits = [(s.name, s.lowest, s.highest) for s in self.given.values()]
+        self._derived_limits = [(s.name, s.lowest, s.highest) for s in self.derived.values()]
         self._deriving = [
             effect
             for effect in self.effects
-            if any(spec.name in self.derived for spec in effect.parameters)
+            if effect.supplies or any(spec.name in self.derived for spec in effect.parameters)
         ]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -47,8 +52,8 @@ class Form:
 
     def complete(self, values: Values) -> Values:
         """Add the derived parameters in place, and raise if any parameter is unphysical."""
-        for name, lowest in self._given_limits:
-            if not lowest <= values[name] <= HUGE:
+        for name, lowest, highest in self._given_limits:
+            if not lowest <= values[name] <= highest:
                 raise self.given[name].out_of_range(values[name])
         try:
             for effect in self._deriving:
@@ -58,8 +63,8 @@ class Form:
                 f"{' and '.join(self.derived)} cannot be derived from {values}, because that "
                 f"divides by zero. The {effect.name} takes {_describe_choices(effect)}."
             ) from None
-        for name, lowest in self._derived_limits:
-            if not lowest <= values[name] <= HUGE:
+        for name, lowest, highest in self._derived_limits:
+            if not lowest <= values[name] <= highest:
                 raise self.derived[name].out_of_range(values[name])
         return values
 
@@ -68,8 +73,8 @@ class Form:
         with np.errstate(all="ignore"):
             for effect in self._deriving:
                 effect.derive(values)
-        specs = (self.given | self.derived).items()
-        in_range = [(spec.lowest <= values[name]) & (values[name] <= HUGE) for name, spec in specs]
+        limits = self._given_limits + self._derived_limits
+        in_range = [(low <= values[name]) & (values[name] <= high) for name, low, high in limits]
         return functools.reduce(np.logical_and, in_range)
 
     def number(self, name: str, value: Any, settings: Settings) -> float:
@@ -109,7 +114,7 @@ def settings_of(lens: str) -> dict[str, Setting]:
 
 def check_names(lens: str, names: Iterable[str], also_allowed: Collection[str] = ()) -> None:
     """Refuse any name that is neither a parameter nor a setting of this lens."""
-    parameters = [spec.name for effect in _effects_of(lens) for spec in effect.parameters]
+    parameters = {name: None for effect in _effects_of(lens) for name in _givable(effect)}
     known = [*parameters, *settings_of(lens), *also_allowed]
     for name in names:
         if name not in known:
@@ -132,17 +137,38 @@ def _effects_of(lens: str) -> list[Effect]:
     return [effect for effect in EFFECTS if lens in effect.lenses]
 
 
-def _is_used(effect: Effect, names: frozenset[str]) -> bool:
-    """Whether ``names`` turn the effect on. Half of an effect, or too much of one, is an error."""
-    given = [spec.name for spec in effect.parameters if spec.name in names]
-    if not given and not effect.required:
-        return False
-    if set(given) not in map(set, effect.choices):
+def _effects_used(lens: str, names: frozenset[str]) -> tuple[Effect, ...]:
+    """The effects that ``names`` turn on. Half of an effect, or too much of one, is an error."""
+    called = [effect for effect in _effects_of(lens) if effect.required or names & _own(effect)]
+    superseded = {kind for effect in called for kind in effect.supersedes}
+    used = tuple(effect for effect in called if type(effect) not in superseded)
+    suppliers: dict[str, Effect] = {}
+    for effect in used:
+        _check_choice(effect, names, suppliers)
+        for name in effect.supplies:
+            if name in names or name in suppliers:
+                rival = f"also from the {suppliers[name].name}" if name in suppliers else "given"
+                raise ParameterError(f"{name} follows from the {effect.name}, but is {rival}.")
+            suppliers[name] = effect
+    return used
+
+
+def _own(effect: Effect) -> set[str]:
+    """The parameters that turn an effect on."""
+    shared = [spec for kind in effect.supersedes for spec in kind.parameters]
+    return {spec.name for spec in effect.parameters if spec not in shared}
+
+
+def _check_choice(effect: Effect, names: frozenset[str], suppliers: dict[str, Effect]) -> None:
+    present = [s.name for s in effect.parameters if s.name in names or s.name in suppliers]
+    if set(present) not in map(set, effect.choices):
+        got = [
+            name if name in names else f"{name} from the {suppliers[name].name}" for name in present
+        ]
         raise ParameterError(
             f"The {effect.name} takes {_describe_choices(effect)}, "
-            f"but got {', '.join(given) or 'none of them'}."
+            f"but got {', '.join(got) or 'none of them'}."
         )
-    return True
 
 
 def _describe_choices(effect: Effect) -> str:

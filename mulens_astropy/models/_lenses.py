@@ -24,6 +24,12 @@ class PointLens(LensModel):
         The source's radius in Einstein radii, or else the time taken to cross it.
     pi_E_N, pi_E_E : float, optional
         The parallax vector, North and East. It needs ``coords`` and full Julian dates.
+    xi_period, xi_semimajor_axis : float [d, 1], optional
+        Xallarap: the source's orbit about its barycentre, in Einstein radii. It needs the angles.
+    xi_inclination, xi_Omega_node, xi_argument_of_latitude_reference : float [deg], optional
+        The orbit's tilt, its node's angle from the tau axis, and the source's angle from the node.
+    xi_eccentricity, xi_omega_periapsis : float [1, deg], optional
+        The shape of the source's orbit, which is a circle without them.
 
     Other Parameters
     ----------------
@@ -33,6 +39,8 @@ class PointLens(LensModel):
         Who sees the light curve. The default is the centre of the Earth.
     t_0_par : `~astropy.time.Time` or float [d], optional
         The epoch of the geocentric frame: by default ``t_0 + t_ref`` when the model is built.
+    t_0_xi : `~astropy.time.Time` or float [d], optional
+        When xallarap moves the source by nothing. Its default is that of ``t_0_par``.
     annual_parallax : bool, optional
         False leaves only the parallax from the observer's offset from the Earth.
     limb_darkening : LimbDarkening, optional
@@ -76,7 +84,12 @@ class BinaryLens(LensModel):
         The angle of the trajectory (Skowron et al. 2011). Add 180 degrees to values from
         MulensModel 1 and 2.
     ds_dt, dalpha_dt : float [1/yr, deg/yr], optional
-        Constant rates of change of ``s`` and ``alpha``.
+        Rates of change of ``s`` and ``alpha``, which are constant unless the orbit is Keplerian.
+    s_z, ds_z_dt, a_s : float [1, 1/yr, 1], optional
+        The separation along the line of sight, its rate of change, and the semimajor axis over
+        the separation in space. One of the first two makes a circular Keplerian orbit, and all
+        three an elliptical one. ``lens_period``, ``lens_semimajor_axis`` and
+        ``lens_eccentricity`` can then be read.
 
     Other Parameters
     ----------------

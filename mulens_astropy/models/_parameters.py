@@ -22,6 +22,7 @@ class ParameterSpec:
     unit: u.UnitBase | None = None
     lowest: float = -HUGE
     is_epoch: bool = False
+    highest: float = HUGE
 
     def number(self, value: Any) -> float:
         """One value as a float in the parameter's unit, which a bare number is taken to be in."""
@@ -36,8 +37,8 @@ class ParameterSpec:
         sign = {TINY: "positive, ", 0.0: "zero or positive, "}.get(self.lowest, "")
         return ParameterError(
             f"{self.name} = {number!r} is unphysical: the {self.description} must be {sign}"
-            f"a finite number from {self.lowest:g} to {HUGE:g}. To keep a fitter in range, give "
-            "the parameter bounds."
+            f"a finite number from {self.lowest:g} to {self.highest:.12g}. To keep a fitter in "
+            "range, give the parameter bounds."
         )
 
 

@@ -19,6 +19,13 @@ SOURCES = [{}, {"rho": 0.02}, {"t_star": 1.0}]
 PARALLAXES = [{}, {"pi_E_N": 0.35, "pi_E_E": -0.5, "coords": COORDS}]
 BINARY = {"s": 1.1, "q": 0.01, "alpha": 50.0}
 LENSES = [{}, BINARY, BINARY | {"ds_dt": 0.3, "dalpha_dt": -20.0}]
+XALLARAP = {"xi_period": 70.0, "xi_semimajor_axis": 0.1, "xi_inclination": 35.0}
+XALLARAP |= {"xi_Omega_node": 20.0, "xi_argument_of_latitude_reference": 50.0}
+ECCENTRIC = XALLARAP | {"xi_eccentricity": 0.4, "xi_omega_periapsis": 110.0}
+KEPLERIAN = LENSES[2] | {"s_z": 0.4, "ds_z_dt": -0.6, "a_s": 1.3}
+ORBITS = [XALLARAP, ECCENTRIC, ECCENTRIC | KEPLERIAN]
+ORBITS += [LENSES[2] | {"s_z": 0.4}, LENSES[2] | {"ds_z_dt": -0.6}]
+EXTRAS = [{}, SOURCES[1] | PARALLAXES[1]]
 
 FORMS = [
     {"t_0": T_0} | trajectory | source | parallax | lens
@@ -26,6 +33,7 @@ FORMS = [
         TRAJECTORIES, SOURCES, PARALLAXES, LENSES
     )
 ]
+FORMS += [{"t_0": T_0} | TRAJECTORIES[0] | orbit | extra for orbit in ORBITS for extra in EXTRAS]
 
 
 def build(arguments):

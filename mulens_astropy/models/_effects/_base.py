@@ -22,6 +22,10 @@ class Effect:
         Every parameter of the group, whether given or derived.
     choices : tuple of tuple of str
         The sets of parameters that a user may give.
+    supersedes : tuple of type
+        Effects whose parameters it includes, and whose place it takes when any more are given.
+    supplies : tuple of str
+        Parameters of later effects that `derive` adds, and which a user then may not give.
     lenses : tuple of str
         The kinds of lens that can have it.
     required : bool
@@ -35,6 +39,8 @@ class Effect:
     name: str
     parameters: tuple[ParameterSpec, ...]
     choices: tuple[tuple[str, ...], ...]
+    supersedes: tuple[type["Effect"], ...] = ()
+    supplies: tuple[str, ...] = ()
     lenses: tuple[str, ...] = ("point", "binary")
     required = False
     settings: tuple[Setting, ...] = ()
@@ -44,7 +50,10 @@ class Effect:
         """Raise if the effect cannot work with these settings."""
 
     def derive(self, values: Values) -> None:
-        """Add the parameters that were not given, by arithmetic that also works on arrays."""
+        """Add the parameters that were not given, or raise `ParameterError` if there are none.
+
+        Only the effects of a fused route are given arrays.
+        """
 
     def tabulate(self, days: Floats, observer: Any, settings: Settings) -> Floats | None:
         """Compute whatever depends on the epochs but on no parameter; epochs are the last axis."""
