@@ -19,7 +19,7 @@ _TURN = 2 * math.pi
 
 @subkernel
 def solve_kepler(mean_anomaly: float, e: float) -> tuple[float, float]:
-    """cos E and sin E for E - e sin E = mean_anomaly, at rounding error for any 0 <= e < 1."""
+    """Solve E - e sin E = mean_anomaly for (cos E, sin E), to rounding error for 0 <= e < 1."""
     if e == 0:
         return math.cos(mean_anomaly), math.sin(mean_anomaly)
     reduced = mean_anomaly - _TURN * np.rint(mean_anomaly / _TURN)

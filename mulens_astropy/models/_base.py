@@ -7,6 +7,7 @@ import functools
 from typing import Any, ClassVar, Self
 
 import astropy.units as u
+from astropy import conf
 from astropy.modeling import Fittable1DModel
 
 from mulens_astropy.exceptions import ParameterError
@@ -142,7 +143,8 @@ class ConfigurableModel(Fittable1DModel):
         return f"<{type(self).__name__}({', '.join(parts)})>"
 
     def __str__(self) -> str:
-        return self._format_str(self._chosen_settings())
+        with conf.set_temp("max_width", -1):  # or astropy would leave parameters out
+            return self._format_str(self._chosen_settings())
 
     def _chosen_settings(self) -> list[tuple[str, str]]:
         """Names and one-line descriptions of the settings that are not at their defaults."""

@@ -163,12 +163,12 @@ def test_the_lens_orbit_agrees_with_mulensmodel_but_for_its_sense(seed, names):
     """Its Keplerian alpha runs against its dalpha_dt, and so against its own linear orbit."""
     peer = pytest.importorskip("MulensModel")
     values = random_lens(np.random.default_rng(seed), names)
-    reverse = values | {"dalpha_dt": -values["dalpha_dt"]}
-    # An orbit and its mirror image in z look the same, but the peer starts one of them elsewhere.
-    mirror = reverse | {name: -values[name] for name in names if name != "a_s"}
-    twins = [peer.Model(reverse), peer.Model(mirror)]
-    sound = min(twins, key=lambda twin: abs(twin.parameters.get_s([T_0])[0] - values["s"]))
-    expected = sound.get_magnification(DAYS)
+    # The peer has the given s and alpha at t_0_kep only if ds_z_dt > 0 on a circle, or the masses
+    # are moving apart on an ellipse. Newton's law judges the other orbits.
+    radial = values["s"] * values["ds_dt"] + values.get("s_z", 0) * values.get("ds_z_dt", 0)
+    if (radial if "a_s" in names else values.get("ds_z_dt") or -radial / values["s_z"]) < 0:
+        values |= {name: -values[name] for name in ("ds_dt", "ds_z_dt") if name in values}
+    expected = peer.Model(values | {"dalpha_dt": -values["dalpha_dt"]}).get_magnification(DAYS)
     assert_allclose(build(values)(DAYS), expected, rtol=1e-7)
 
 

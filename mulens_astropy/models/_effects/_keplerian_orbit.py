@@ -72,7 +72,7 @@ def _make_circular(values: Values) -> None:
     if values[known] == 0:
         raise ParameterError(
             f"{known} = 0 gives no circular orbit, on which {missing} = -s ds_dt / {known}. "
-            "Give s_z, ds_z_dt and a_s together; a_s = 1 with s ds_dt + s_z ds_z_dt = 0 is a circle."
+            "Give s_z, ds_z_dt and a_s: a_s = 1 with s ds_dt + s_z ds_z_dt = 0 is a circle."
         )
     values[missing] = -values["s"] * values["ds_dt"] / values[known]
     values["a_s"] = 1.0
@@ -83,7 +83,7 @@ def _sky_velocity(values: Values) -> complex:
 
 
 def _eccentric_phasor(values: Values) -> complex:
-    """e exp(i E) at ``t_0_kep``, from r = a (1 - e cos E) and its rate of change."""
+    """The value of e exp(i E) at ``t_0_kep``, from r = a (1 - e cos E) and its rate of change."""
     outward = values["s"] * values["ds_dt"] + values["s_z"] * values["ds_z_dt"]
     axis = values["lens_semimajor_axis"]
     return complex(1 - 1 / values["a_s"], outward * values["lens_period"] / (math.tau * axis**2))
