@@ -6,8 +6,8 @@ import numpy as np
 
 from mulens_astropy._numbers import check_number, check_positive
 from mulens_astropy.exceptions import InputError
-from mulens_astropy.kernels.binary.caustic import MAX_NODES
 from mulens_astropy.kernels.binary.outlines import BRANCHES, sample_branches
+from mulens_astropy.kernels.engine.caustic import MAX_NODES
 from mulens_astropy.kernels.jit import Complexes, Floats
 
 _MOST_POINTS = 10_000_000

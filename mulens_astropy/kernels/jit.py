@@ -23,6 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-adds only: the other fast-math licences would delete NaN tests and reorder sums.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+LEAN_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
@@ -42,8 +43,7 @@ def subkernel(function: Function) -> Function:
 
 def lean_subkernel(function: Function) -> Function:
     """Compile a `subkernel` that allocates nothing, and so need not count references to arrays."""
-    compiler = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)
-    return cast(Function, compiler(function))
+    return cast(Function, numba.njit(**LEAN_OPTIONS)(function))
 
 
 def _expire_with_dependencies(compiled: Any, module: str) -> None:

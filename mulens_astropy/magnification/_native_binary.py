@@ -3,9 +3,10 @@
 import numpy as np
 
 from mulens_astropy.kernels.binary.contour_pass import integrate_sources
-from mulens_astropy.kernels.binary.rings import SERIES_CLEARANCE, SERIES_MARGIN
 from mulens_astropy.kernels.binary.screening_pass import mark_near_caustics
-from mulens_astropy.kernels.binary.series_pass import BRIGHT, sum_series
+from mulens_astropy.kernels.binary.series_pass import sum_series
+from mulens_astropy.kernels.engine.rings import SERIES_CLEARANCE, SERIES_MARGIN
+from mulens_astropy.kernels.engine.solver import BRIGHT
 from mulens_astropy.kernels.jit import Booleans, Floats, Integers
 from mulens_astropy.kernels.threads import run_shares
 from mulens_astropy.magnification._protocol import MagnificationRequest

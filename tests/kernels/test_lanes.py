@@ -7,7 +7,9 @@ import pytest
 
 from mulens_astropy.kernels import lanes
 from mulens_astropy.kernels.binary.lens import make_lens
-from mulens_astropy.kernels.binary.quintic import find_images, new_parities, new_roots, seed_roots
+from mulens_astropy.kernels.binary.quintic import new_roots
+from mulens_astropy.kernels.engine.lens import seed_roots
+from mulens_astropy.kernels.engine.solver import find_images, new_parities
 from mulens_astropy.kernels.lanes import WIDTH, conj, join, lane, load, norm, spread, sqrt, where
 
 

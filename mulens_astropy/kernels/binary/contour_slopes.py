@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from mulens_astropy.kernels.binary.contour import direction_at, rounding_nudge
 from mulens_astropy.kernels.binary.lens import Lens
-from mulens_astropy.kernels.binary.proximity import limb_breaks, new_angles
-from mulens_astropy.kernels.binary.quintic import ROOTS, find_images, new_parities
-from mulens_astropy.kernels.binary.rings import Source
-from mulens_astropy.kernels.binary.rules import gauss_rule
+from mulens_astropy.kernels.binary.quintic import ROOTS
 from mulens_astropy.kernels.binary.series_slopes import SLOPES, new_slopes
+from mulens_astropy.kernels.engine.contour import direction_at, rounding_nudge
+from mulens_astropy.kernels.engine.proximity import limb_breaks, new_angles
+from mulens_astropy.kernels.engine.rings import Source
+from mulens_astropy.kernels.engine.rules import gauss_rule
+from mulens_astropy.kernels.engine.solver import find_images, new_parities
 from mulens_astropy.kernels.jit import lean_subkernel
 from mulens_astropy.kernels.lanes import (
     WIDTH,

@@ -2,8 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from mulens_astropy.kernels.engine.lens import field_at, implements, reciprocal, widened
 from mulens_astropy.kernels.jit import lean_subkernel
-from mulens_astropy.kernels.lanes import conj, norm
+from mulens_astropy.kernels.lanes import conj, norm, spread
 
 
 class Lens(NamedTuple):
@@ -34,7 +35,17 @@ def horizon(lens: Lens) -> Any:
     return 1e4 - 10 * (lens.a + 1 / lens.a)
 
 
-@lean_subkernel
-def reciprocal(z: Any) -> Any:
-    """1 / z without the branches and rescaling of a library's complex division."""
-    return conj(z) * (1 / norm(z))
+@implements(widened, Lens)
+def _widened(lens: Lens) -> Lens:
+    return Lens(spread(lens.a), lens.light, lens.heavy)
+
+
+@implements(field_at, Lens)
+def _field_at(z: complex, lens: Lens) -> tuple[complex, complex, complex, complex, float]:
+    to_light, to_heavy = reciprocal(z), reciprocal(z - lens.a)
+    light1, heavy1 = lens.light * to_light, lens.heavy * to_heavy
+    light2, heavy2 = light1 * to_light, heavy1 * to_heavy
+    light3, heavy3 = light2 * to_light, heavy2 * to_heavy
+    f2, f3 = -2 * (light3 + heavy3), 6 * (light3 * to_light + heavy3 * to_heavy)
+    w = z - lens.a - conj(light1 + heavy1)
+    return w, light2 + heavy2, f2, f3, norm(to_light) + norm(to_heavy)

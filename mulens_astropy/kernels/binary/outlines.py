@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from mulens_astropy.kernels.binary.caustic import new_nodes, point_between, trace, traceable
+from mulens_astropy.kernels.binary.caustic import trace, traceable
 from mulens_astropy.kernels.binary.lens import engine_x, make_lens
-from mulens_astropy.kernels.binary.quintic import (
+from mulens_astropy.kernels.binary.quintic import ROOTS, new_roots
+from mulens_astropy.kernels.engine.caustic import new_nodes, point_between
+from mulens_astropy.kernels.engine.lens import seed_roots
+from mulens_astropy.kernels.engine.solver import (
     FULL_PRECISION,
-    ROOTS,
     find_images,
+    load_padded,
     new_parities,
-    new_roots,
-    seed_roots,
 )
-from mulens_astropy.kernels.binary.series_pass import load_padded
 from mulens_astropy.kernels.jit import Complexes, Floats, Integers, kernel, lean_subkernel
 from mulens_astropy.kernels.lanes import WIDTH, join, lane, norm, where
 

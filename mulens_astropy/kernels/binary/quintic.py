@@ -5,10 +5,18 @@ from typing import Any
 import numpy as np
 
 from mulens_astropy.kernels.binary.lens import Lens
-from mulens_astropy.kernels.jit import lean_subkernel
+from mulens_astropy.kernels.engine.lens import (
+    classify_roots,
+    derivatives_at_root,
+    implements,
+    off_the_masses,
+    refine_roots,
+    root_count,
+    seed_roots,
+)
+from mulens_astropy.kernels.engine.solver import MAX_SWEEPS, NEARLY_CONVERGED
 from mulens_astropy.kernels.lanes import (
     COMPLEX_LANES,
-    REAL_LANES,
     ComplexLanes,
     Mask,
     all_lanes,
@@ -21,19 +29,21 @@ from mulens_astropy.kernels.scratch import scratch_array
 
 ROOTS = 5
 new_roots = scratch_array(COMPLEX_LANES, ROOTS)
-new_parities = scratch_array(REAL_LANES, ROOTS)
-
-# The `precision` that leaves only rounding error.
-FULL_PRECISION = 1e-5
-
-_MAX_SWEEPS = 60
-_ATTEMPTS = 6
-# Steps this small beside the gaps between roots converge fully in two more sweeps, or are noise.
-_NEARLY_CONVERGED = 0.03**2
 
 
-@lean_subkernel
-def seed_roots(roots: Any, w: ComplexLanes, lens: Lens) -> None:
+@implements(root_count, Lens)
+def _root_count(lens: Lens) -> int:
+    return ROOTS
+
+
+@implements(off_the_masses, Lens)
+def _off_the_masses(w: ComplexLanes, lens: Lens) -> ComplexLanes:
+    w = where(norm(w) < 1e-34, w + 1e-17j, w)
+    return where(norm(w + lens.a) < 1e-24 * lens.a * lens.a, w + 2e-12j * lens.a, w)
+
+
+@implements(seed_roots, Lens)
+def _seed(roots: Any, w: ComplexLanes, lens: Lens) -> None:
     """Guess the roots from scratch: three by the heavy mass, two by the light."""
     reach = np.sqrt(lens.light)
     roots[0] = lens.a + w + (0.6 + 0.8j)
@@ -43,41 +53,7 @@ def seed_roots(roots: Any, w: ComplexLanes, lens: Lens) -> None:
     roots[4] = spread(reach * (-0.2 - 0.5j))
 
 
-@lean_subkernel
-def find_images(
-    roots: Any, parities: Any, w: ComplexLanes, lens: Lens, precision: float, nudge: float
-) -> Mask:
-    """Move the roots to those of the sources w, and return the lanes in which that succeeded.
-
-    Each root gets the parity of its image, or 0 if it is a ghost. `precision` is the last step
-    allowed, as a fraction of the gap to the nearest root; the error left is about its cube. A
-    source within rounding of a caustic is moved as little as will do, and by `nudge` at most.
-    """
-    # The quintic loses a root to infinity when the source is on a mass.
-    w = where(norm(w) < 1e-34, w + 1e-17j, w)
-    w = where(norm(w + lens.a) < 1e-24 * lens.a * lens.a, w + 2e-12j * lens.a, w)
-    kept_roots, kept_parities = new_roots(), new_parities()
-    kept = spread(0.0) > 0
-    for attempt in range(_ATTEMPTS):
-        converged = _refine(roots, w, lens, precision * precision)
-        found = kept | (converged & _classify(roots, parities, w, lens))
-        if attempt > 0:
-            # Within rounding of a caustic success is luck, so a lane is never solved twice.
-            for i in range(ROOTS):
-                roots[i] = where(kept, kept_roots[i], roots[i])
-                parities[i] = where(kept, kept_parities[i], parities[i])
-        if all_lanes(found) or attempt == _ATTEMPTS - 1:
-            break
-        for i in range(ROOTS):
-            kept_roots[i], kept_parities[i] = roots[i], parities[i]
-        kept = found
-        w += min(1e-14 * 30.0**attempt, nudge) * (0.6 + 0.8j)
-        precision *= 0.1
-        seed_roots(roots, w + attempt * 0.3j, lens)
-    return found
-
-
-@lean_subkernel
+@implements(refine_roots, Lens)
 def _refine(roots: Any, w: ComplexLanes, lens: Lens, precision_squared: float) -> Mask:
     """Iterate all roots together by the method of Aberth (1973), and say where they converged.
 
@@ -89,7 +65,7 @@ def _refine(roots: Any, w: ComplexLanes, lens: Lens, precision_squared: float) -
     w_bar = conj(w)
     e = lens.a * lens.light
     sweeps_nearly_converged = 0
-    for sweep in range(_MAX_SWEEPS):
+    for sweep in range(MAX_SWEEPS):
         largest = spread(0.0)
         for i in range(ROOTS):
             z = roots[i]
@@ -117,13 +93,13 @@ def _refine(roots: Any, w: ComplexLanes, lens: Lens, precision_squared: float) -
             continue
         if all_lanes(largest < precision_squared):
             break
-        sweeps_nearly_converged += all_lanes(largest < _NEARLY_CONVERGED)
+        sweeps_nearly_converged += all_lanes(largest < NEARLY_CONVERGED)
         if sweeps_nearly_converged > 3:
             break
-    return largest < _NEARLY_CONVERGED
+    return largest < NEARLY_CONVERGED
 
 
-@lean_subkernel
+@implements(classify_roots, Lens)
 def _classify(roots: Any, parities: Any, w: ComplexLanes, lens: Lens) -> Mask:
     """Tell images from ghosts, and say where their number and parities are those of a binary lens.
 
@@ -150,3 +126,14 @@ def _classify(roots: Any, parities: Any, w: ComplexLanes, lens: Lens) -> Mask:
         count += abs(parity)
         parity_sum += parity
     return (count > 2) & (abs(parity_sum + 1) < 0.5)
+
+
+@implements(derivatives_at_root, Lens)
+def _derivatives(roots: Any, i: int, lens: Lens) -> tuple[ComplexLanes, ...]:
+    to_light, to_heavy = 1 / roots[i], 1 / (roots[i] - lens.a)
+    light2, heavy2 = lens.light * to_light * to_light, lens.heavy * to_heavy * to_heavy
+    light3, heavy3 = light2 * to_light, heavy2 * to_heavy
+    light4, heavy4 = light3 * to_light, heavy3 * to_heavy
+    light5, heavy5 = light4 * to_light, heavy4 * to_heavy
+    f4, f5 = -24 * (light5 + heavy5), 120 * (light5 * to_light + heavy5 * to_heavy)
+    return light2 + heavy2, -2 * (light3 + heavy3), 6 * (light4 + heavy4), f4, f5

@@ -3,10 +3,12 @@
 import math
 from typing import Any
 
-from mulens_astropy.kernels.binary.caustic import new_nodes, topology_limits, trace, traceable
-from mulens_astropy.kernels.binary.lens import Lens, engine_x, make_lens, reciprocal
-from mulens_astropy.kernels.binary.proximity import clearance
-from mulens_astropy.kernels.binary.series_pass import CHUNK
+from mulens_astropy.kernels.binary.caustic import topology_limits, trace, traceable
+from mulens_astropy.kernels.binary.lens import Lens, engine_x, make_lens
+from mulens_astropy.kernels.engine.caustic import new_nodes
+from mulens_astropy.kernels.engine.lens import reciprocal
+from mulens_astropy.kernels.engine.proximity import clearance
+from mulens_astropy.kernels.engine.solver import SERIES_CHUNK
 from mulens_astropy.kernels.jit import Booleans, Floats, kernel, lean_subkernel
 from mulens_astropy.kernels.lanes import conj, norm
 
@@ -29,9 +31,9 @@ def mark_near_caustics(
     """
     nodes = new_nodes()
     traced_s, count, drift, window = 0.0, 0, 0.0, 0.0
-    for chunk in range(share * CHUNK, len(x), shares * CHUNK):
+    for chunk in range(share * SERIES_CHUNK, len(x), shares * SERIES_CHUNK):
         anchor, gap, must_be_exact = 0j, 0.0, True
-        for k in range(chunk, min(chunk + CHUNK, len(x))):
+        for k in range(chunk, min(chunk + SERIES_CHUNK, len(x))):
             if doubtful[k]:
                 continue
             lens = make_lens(s[k], q)

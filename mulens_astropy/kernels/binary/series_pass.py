@@ -1,48 +1,35 @@
 """The first pass over a light curve: the multipole series at every epoch."""
 
-from typing import Any
-
-import numpy as np
-
 from mulens_astropy.kernels.binary.lens import Lens, engine_x, horizon, make_lens
-from mulens_astropy.kernels.binary.multipoles import expand
-from mulens_astropy.kernels.binary.quintic import (
-    FULL_PRECISION,
-    ROOTS,
-    find_images,
-    new_parities,
-    new_roots,
-    seed_roots,
-)
+from mulens_astropy.kernels.binary.quintic import new_roots
 from mulens_astropy.kernels.binary.series_slopes import (
     SLOPES,
     differentiate_series,
     new_slopes,
     to_centre_of_mass,
 )
+from mulens_astropy.kernels.engine.multipoles import expand
+from mulens_astropy.kernels.engine.solver import (
+    BRIGHT,
+    FULL_PRECISION,
+    SERIES_CHUNK,
+    find_images,
+    follow,
+    load_padded,
+    new_parities,
+)
 from mulens_astropy.kernels.jit import Booleans, Floats, kernel, lean_subkernel
 from mulens_astropy.kernels.lanes import (
     WIDTH,
     ComplexLanes,
-    Lanes,
     Mask,
     all_lanes,
-    conj,
     join,
     lane,
-    load,
     norm,
     spread,
     where,
 )
-from mulens_astropy.kernels.scratch import scratch_array
-
-# Roots are carried from epoch to epoch only inside a chunk, so threads cannot change the result.
-CHUNK = 512
-# An error in the images grows with the magnification, so above this they are found in full.
-BRIGHT = 100.0
-
-_new_block = scratch_array(np.float64, WIDTH)
 
 
 @kernel
@@ -69,9 +56,9 @@ def sum_series(
     images were not found. Any `slopes` get a row of derivatives for each of x, y, rho, s and q.
     """
     roots, earlier_roots, parities = new_roots(), new_roots(), new_parities()
-    for chunk in range(share * CHUNK, len(x), shares * CHUNK):
+    for chunk in range(share * SERIES_CHUNK, len(x), shares * SERIES_CHUNK):
         path = spread(0j), spread(0j)
-        for start in range(chunk, min(chunk + CHUNK, len(x)), WIDTH):
+        for start in range(chunk, min(chunk + SERIES_CHUNK, len(x)), WIDTH):
             lens, w, is_lensed = load_sources(x, y, s, q, rho, start)
             path = follow(roots, earlier_roots, path, w, lens, start == chunk)
             found = find_images(roots, parities, w, lens, precision, 0.0)
@@ -104,36 +91,3 @@ def load_sources(
     limit = horizon(lens) + rho
     is_lensed = norm(w) < limit * limit
     return lens, where(is_lensed, w, spread(30j)), is_lensed
-
-
-@lean_subkernel
-def follow(
-    roots: Any, earlier_roots: Any, path: Any, w: ComplexLanes, lens: Lens, is_first: bool
-) -> Any:
-    """Guess the roots at w from those at the two sources of `path`, and return the new path.
-
-    On a well-sampled light curve the guess is so close that one sweep of the solver is enough.
-    """
-    if is_first:
-        seed_roots(roots, w, lens)
-        for i in range(ROOTS):
-            earlier_roots[i] = roots[i]
-        return w + 1, w
-    last_move, move = path[1] - path[0], w - path[1]
-    stretch = (move * conj(last_move)).real / norm(last_move)
-    is_steady = (max(norm(move), norm(last_move)) < 0.1) & (abs(stretch) < 1e4)
-    stretch = where(is_steady, stretch, 0.0)
-    for i in range(ROOTS):
-        roots[i], earlier_roots[i] = roots[i] + stretch * (roots[i] - earlier_roots[i]), roots[i]
-    return path[1], w
-
-
-@lean_subkernel
-def load_padded(values: Floats, start: int) -> Lanes:
-    """Lanes from an array, repeating its last value past the end."""
-    if start + WIDTH <= len(values):
-        return load(values, start)
-    block = _new_block()
-    for k in range(WIDTH):
-        block[k] = values[min(start + k, len(values) - 1)]
-    return load(block, 0)

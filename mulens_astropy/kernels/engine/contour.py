@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mulens_astropy.kernels.binary.lens import Lens
-from mulens_astropy.kernels.binary.quintic import ROOTS, find_images, new_parities
-from mulens_astropy.kernels.binary.rules import gauss_rule
+from mulens_astropy.kernels.engine.lens import MAX_ROOTS, Lens, root_count
+from mulens_astropy.kernels.engine.rules import gauss_rule
+from mulens_astropy.kernels.engine.solver import find_images, new_parities
 from mulens_astropy.kernels.jit import lean_subkernel
 from mulens_astropy.kernels.lanes import (
     COMPLEX_LANES,
@@ -45,7 +45,8 @@ _MAX_PANELS = 400
 _new_panels = scratch_array(_PANEL, _MAX_PANELS)
 
 _MAX_BLOCKS = 64 // WIDTH
-_new_saved_roots = scratch_array(COMPLEX_LANES, ROOTS * _MAX_BLOCKS)
+_new_saved_roots = scratch_array(COMPLEX_LANES, 2 * MAX_ROOTS * _MAX_BLOCKS)
+_new_directions = scratch_array(COMPLEX_LANES, _MAX_BLOCKS)
 # An odd starting angle keeps the samples off the axis and out of step with any symmetry.
 _EVEN_ANGLES = 0.3 + 2 * np.pi * np.arange(WIDTH) / WIDTH
 _COSINE_SERIES = np.array([(-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1)])
@@ -62,10 +63,10 @@ class Disc(NamedTuple):
 
 
 @lean_subkernel
-def image_sum(roots: Any, parities: Any) -> ComplexLanes:
+def image_sum(roots: Any, parities: Any, lens: Lens) -> ComplexLanes:
     """S, the sum of the images' positions signed by their parities."""
     total = spread(0j)
-    for i in range(ROOTS):
+    for i in range(root_count(lens)):
         total += parities[i] * roots[i]
     return total
 
@@ -99,7 +100,8 @@ def _sample(disc: Disc, direction: ComplexLanes, roots: Any, lens: Lens) -> Comp
     w = disc.centre + disc.radius * direction
     found = find_images(roots, parities, w, lens, precision, rounding_nudge(disc.radius))
     # A constant adds nothing to the integral; without it the rules' errors scale with A alone.
-    value = (image_sum(roots, parities) - disc.centre_sum) * conj(direction) * (1 / disc.radius)
+    change = image_sum(roots, parities, lens) - disc.centre_sum
+    value = change * conj(direction) * (1 / disc.radius)
     return where(found, value, spread(complex(np.nan, np.nan)))
 
 
@@ -111,7 +113,7 @@ def smooth_limb(disc: Disc, roots: Any, lens: Lens, rtol: float) -> tuple[float,
     sample. The two highest Fourier coefficients measure its error.
     """
     saved = _new_saved_roots()
-    directions = _new_saved_roots()
+    directions = _new_directions()
     total, harmonic = 0j, 0j
     blocks = 0
     while blocks < _MAX_BLOCKS:
@@ -124,12 +126,12 @@ def smooth_limb(disc: Disc, roots: Any, lens: Lens, rtol: float) -> tuple[float,
                 direction = -direction_at(load(_EVEN_ANGLES, 0) - math.pi)
             else:
                 direction = directions[k] * turn
-                for i in range(ROOTS):
-                    roots[i] = saved[ROOTS * k + i]
+                for i in range(len(roots)):
+                    roots[i] = saved[len(roots) * k + i]
             value = _sample(disc, direction, roots, lens)
             directions[blocks + k] = direction
-            for i in range(ROOTS):
-                saved[ROOTS * (blocks + k) + i] = roots[i]
+            for i in range(len(roots)):
+                saved[len(roots) * (blocks + k) + i] = roots[i]
             new_total += value
             new_harmonic += value.real * direction
         highest, next_highest = total - lane_sum(new_total), harmonic - lane_sum(new_harmonic)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mulens_astropy.kernels.binary.caustic import CROSSING, FOOT, MAX_NODES, OSCULATION, locate
-from mulens_astropy.kernels.binary.lens import Lens
+from mulens_astropy.kernels.engine.caustic import CROSSING, FOOT, MAX_NODES, OSCULATION, locate
+from mulens_astropy.kernels.engine.lens import Lens
 from mulens_astropy.kernels.jit import lean_subkernel, variable
 from mulens_astropy.kernels.lanes import conj, norm
 from mulens_astropy.kernels.scratch import scratch_array
@@ -23,10 +23,10 @@ _STRETCH = np.dtype(
 )
 # A cusp or the foot of a perpendicular, where that distance turns.
 _TURN = np.dtype([("offset", np.complex128), ("distance", np.float64)])
-MAX_TURNS = 64
+MAX_TURNS = 128
 new_stretches = scratch_array(_STRETCH, 3 * MAX_NODES)
 new_turns = scratch_array(_TURN, MAX_TURNS)
-new_angles = scratch_array(np.float64, 64)
+new_angles = scratch_array(np.float64, MAX_TURNS)
 _new_feet = scratch_array([("phase", np.float64), ("offset", np.complex128)], 2)
 
 

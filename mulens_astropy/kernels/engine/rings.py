@@ -12,13 +12,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mulens_astropy.kernels.binary.contour import Disc, broken_limb, smooth_limb
-from mulens_astropy.kernels.binary.lens import Lens
-from mulens_astropy.kernels.binary.multipoles import Series
-from mulens_astropy.kernels.binary.proximity import limb_breaks, new_angles
-from mulens_astropy.kernels.binary.rules import lobatto_rule
+from mulens_astropy.kernels.engine.contour import (
+    Disc,
+    broken_limb,
+    image_sum,
+    rounding_nudge,
+    smooth_limb,
+)
+from mulens_astropy.kernels.engine.lens import Lens, seed_roots, widened
+from mulens_astropy.kernels.engine.multipoles import Series, expand
+from mulens_astropy.kernels.engine.proximity import limb_breaks, new_angles
+from mulens_astropy.kernels.engine.rules import lobatto_rule
+from mulens_astropy.kernels.engine.solver import FULL_PRECISION, find_images, new_parities
 from mulens_astropy.kernels.jit import lean_subkernel
-from mulens_astropy.kernels.lanes import WIDTH, lane, lane_sum, load, spread
+from mulens_astropy.kernels.lanes import WIDTH, lane, lane_sum, load, spread, where
 from mulens_astropy.kernels.profile import Profile, brightening
 from mulens_astropy.kernels.scratch import scratch_array
 
@@ -58,6 +65,23 @@ class Source(NamedTuple):
 
 
 @lean_subkernel
+def examine_centre(
+    centre: complex, rho: float, roots: Any, is_seeded: bool, use_series: bool, lens: Lens
+) -> tuple[complex, Series]:
+    """S and the multipole series at the centre of the source."""
+    parities = new_parities()
+    w, wide_lens = spread(centre), widened(lens)
+    if not is_seeded:
+        seed_roots(roots, w, wide_lens)
+    found = find_images(roots, parities, w, wide_lens, FULL_PRECISION, rounding_nudge(rho))
+    series = expand(roots, parities, wide_lens, rho, 0.0)
+    remainder = lane(where(found, series.remainder, np.inf), 0) if use_series else np.inf
+    return lane(where(found, image_sum(roots, parities, lens), 0j), 0), Series(
+        lane(series.point, 0), lane(series.quadrupole, 0), lane(series.hexadecapole, 0), remainder
+    )
+
+
+@lean_subkernel
 def _uniform(
     source: Source, radius: float, roots: Any, tolerance: float, rtol: float
 ) -> tuple[float, float]:
@@ -78,7 +102,7 @@ def _uniform(
             tolerance, rtol = tolerance / 4, rtol / 4
             break
     disc = Disc(source.centre, radius, source.centre_sum, max(tolerance, rtol))
-    wide_lens = Lens(spread(lens.a), lens.light, lens.heavy)
+    wide_lens = widened(lens)
     if count == 0:
         value, converged = smooth_limb(disc, roots, wide_lens, rtol)
         if converged:

@@ -6,8 +6,7 @@ Cassan (2017): the first and second Laplacian of 1 / J over the source plane, in
 
 from typing import Any, NamedTuple
 
-from mulens_astropy.kernels.binary.lens import Lens
-from mulens_astropy.kernels.binary.quintic import ROOTS
+from mulens_astropy.kernels.engine.lens import Lens, derivatives_at_root, root_count
 from mulens_astropy.kernels.jit import lean_subkernel
 from mulens_astropy.kernels.lanes import all_lanes, conj, norm, spread, where
 
@@ -30,16 +29,12 @@ def expand(roots: Any, parities: Any, lens: Lens, rho: float, negligible: float)
     """
     point, quadrupole = spread(0.0), spread(0.0)
     hexadecapole, remainder = spread(0.0), spread(0.0)
-    for i in range(ROOTS):
+    for i in range(root_count(lens)):
         is_image = abs(parities[i]) > 0
         if all_lanes(~is_image):
             continue
-        to_light, to_heavy = 1 / roots[i], 1 / (roots[i] - lens.a)
-        light2, heavy2 = lens.light * to_light * to_light, lens.heavy * to_heavy * to_heavy
-        light3, heavy3 = light2 * to_light, heavy2 * to_heavy
-        light4, heavy4 = light3 * to_light, heavy3 * to_heavy
-        g, f2, f3 = conj(light2 + heavy2), -2 * (light3 + heavy3), 6 * (light4 + heavy4)
-
+        f1, f2, f3, f4, f5 = derivatives_at_root(roots, i, lens)
+        g = conj(f1)
         j = 1 - norm(g)
         magnification = 1 / abs(j)
         inverse_j2 = magnification * magnification
@@ -57,8 +52,6 @@ def expand(roots: Any, parities: Any, lens: Lens, rho: float, negligible: float)
         if all_lanes(~is_image | (10 * ratio * ratio * magnification < negligible)):
             continue
 
-        light5, heavy5 = light4 * to_light, heavy4 * to_heavy
-        f4, f5 = -24 * (light5 + heavy5), 120 * (light5 * to_light + heavy5 * to_heavy)
         j2, g3 = j * j, g2 * g
         plain = 9 * (70 + j * (-140 + j * (90 + j * (j - 20)))) * p * p
         plain += j2 * (2 - j) * (10 + j * (j - 10)) * norm(f3)
