@@ -73,7 +73,7 @@ class BinaryCase:
         return self.model(1e-7)(self.times)
 
     def largest_error(self, curve: Any) -> float:
-        """The worst relative error: our curve at 1e-7 picks the epochs, the area integral judges."""
+        """The worst relative error. Our curve at 1e-7 picks epochs; the area integral judges."""
         curve = np.asarray(curve)
         worst = np.argsort(-np.nan_to_num(np.abs(curve / self._accurate - 1), nan=np.inf))
         worst = worst[:_EPOCHS_CHECKED]

@@ -1,40 +1,65 @@
-"""Fast, accurate models of gravitational microlensing events, in Astropy's terms."""
+"""Fast, accurate models of gravitational microlensing events, in Astropy's terms.
+
+Examples
+--------
+>>> import mulens_astropy as mu
+>>> lens = mu.PointLens(t_0=2460000, u_0=0.1, t_E=20)
+>>> round(lens(2460000), 4)
+10.0375
+"""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from mulens_astropy import exceptions, geometry, magnification, physical
+from mulens_astropy._config import conf
+from mulens_astropy.data import MulensData
+from mulens_astropy.ephemeris import Ephemeris
+from mulens_astropy.event import Event, Objective, simulate
+from mulens_astropy.magnification import (
+    LimbDarkening,
+    MethodSchedule,
+    binary_magnification,
+    point_magnification,
+)
+from mulens_astropy.models import BinaryLens, Blend, Magnitude, PointLens
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "BinaryLens": "models",
-    "Blend": "models",
-    "Ephemeris": "ephemeris",
-    "Event": "event",
-    "LimbDarkening": "magnification",
-    "Magnitude": "models",
-    "MethodSchedule": "magnification",
-    "MulensData": "data",
-    "PointLens": "models",
-    "binary_magnification": "magnification",
-    "conf": "_config",
-    "point_magnification": "magnification",
-    "simulate": "event",
-}
-_SUBPACKAGES = {
-    "event",
+__all__ = [
+    "BinaryLens",
+    "Blend",
+    "Ephemeris",
+    "Event",
+    "LimbDarkening",
+    "Magnitude",
+    "MethodSchedule",
+    "MulensData",
+    "Objective",
+    "PointLens",
     "archives",
+    "binary_magnification",
+    "conf",
     "exceptions",
     "geometry",
     "magnification",
     "physical",
     "plotting",
+    "point_magnification",
     "search",
-}
+    "simulate",
+]
+
+if TYPE_CHECKING:
+    from mulens_astropy import archives, plotting, search
 
 
 def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-    if name in _SUBPACKAGES:
+    # These bring in matplotlib, an HTTP client or an optimiser, which chi2 does not need.
+    if name in ("archives", "plotting", "search"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

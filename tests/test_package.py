@@ -1,0 +1,74 @@
+"""What importing and installing the package does, seen from a new interpreter."""
+
+import inspect
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mulens_astropy as mu
+
+FIRST_CHI2 = """
+import sys
+import numpy as np
+import mulens_astropy as mu
+lens = mu.PointLens(t_0=2460000, u_0=0.1, t_E=20)
+data = mu.simulate(lens, np.linspace(2459950, 2460050, 100), seed=1, mag_err=0.01)
+assert 50 < mu.Event(lens, data).chi2() < 200
+"""
+
+
+def run(code, folder, **environment):
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | environment
+    result = subprocess.run(
+        [sys.executable, "-c", code], cwd=folder, env=environment, capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout.split()
+
+
+def test_a_first_chi2_loads_and_compiles_only_what_it_needs():
+    report = """
+print(*sys.modules)
+from mulens_astropy.kernels.binary.series_pass import sum_series
+assert not sum_series.signatures
+"""
+    loaded = set(run(FIRST_CHI2 + report, Path(mu.__file__).parents[1]))
+    assert "mulens_astropy.event" in loaded
+    assert not loaded & {"matplotlib.pyplot", "astroquery", "VBMicrolensing", "MulensModel"}
+
+
+def test_an_install_with_nowhere_to_cache_works(tmp_path):
+    """Files stand where the cache folders would go, since permissions do not stop root."""
+    package = tmp_path / "mulens_astropy"
+    shutil.copytree(Path(mu.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    for folder in [package, *(path for path in package.rglob("*") if path.is_dir())]:
+        (folder / "__pycache__").touch()
+    blocked = str(package / "__pycache__")
+    printed = run(FIRST_CHI2 + "print(mu.__file__)", tmp_path, HOME=blocked, XDG_CACHE_HOME=blocked)
+    assert Path(printed[0]).resolve().parent == package.resolve()
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def public_objects():
+    for name in mu.__all__:
+        member = getattr(mu, name)
+        if not inspect.ismodule(member):
+            yield name, member
+        elif member is not mu.exceptions:
+            yield from ((f"{name}.{own}", getattr(member, own)) for own in member.__all__)
+
+
+@pytest.mark.parametrize(
+    "member",
+    [
+        pytest.param(one, id=name)
+        for name, one in public_objects()
+        if inspect.isclass(one) or inspect.isfunction(one)
+    ],
+)
+def test_every_public_name_has_an_example(member):
+    assert ">>> " in member.__doc__
