@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import sys
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,20 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 # No deadline, because a first call may compile a kernel.
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _asdf_extension():
+    """Do what the entry points do, when the tests run on a tree that is not installed."""
+    if not entry_points(group="asdf.extensions", name="mulens_astropy"):
+        import asdf
+
+        from mulens_astropy import _asdf
+
+        for mapping in _asdf.get_resource_mappings():
+            asdf.get_config().add_resource_mapping(mapping)
+        for extension in _asdf.get_extensions():
+            asdf.get_config().add_extension(extension)
 
 
 @pytest.fixture(scope="session")

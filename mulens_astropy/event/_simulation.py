@@ -71,7 +71,7 @@ def simulate(
             f"seed must be an integer from 0 up, or a numpy Generator, not {seed!r:.60}."
         ) from None
     settings = shared_settings(model)
-    labels = {"name": name, "band": band, "zero_point": zero_point}
+    labels: dict[str, Any] = {"name": name, "band": band, "zero_point": zero_point}
     labels |= {"observer": settings["observer"], "time_system": settings["time_system"]}
     blank = MulensData.from_fluxes(time, 0.0, 1.0, **labels)
     flux = _true_flux(model, blank, source_flux, blend_flux)

@@ -11,6 +11,7 @@ from astropy import conf
 from astropy.modeling import Fittable1DModel
 
 from mulens_astropy.exceptions import ParameterError
+from mulens_astropy.models._any_form import FormClass
 from mulens_astropy.models._effects._base import Values
 from mulens_astropy.models._form import PARAMETER_NAMES, Form, check_names, form_of
 from mulens_astropy.models._parameters import LensParameter, write_values
@@ -20,7 +21,7 @@ _CONSTRAINTS = ("fixed", "tied", "bounds")
 _ASTROPY_KEYWORDS = ("name", "meta", "eqcons", "ineqcons", *_CONSTRAINTS)
 
 
-class ConfigurableModel(Fittable1DModel):
+class ConfigurableModel(Fittable1DModel, metaclass=FormClass):
     """Builds, changes, copies and prints a model.
 
     Astropy keeps a model's parameters on its class, so each form gets a subclass of its own.

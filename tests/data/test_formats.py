@@ -208,7 +208,7 @@ def test_parquet(tmp_path):
 
 def test_parquet_names_what_it_needs(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with pytest.raises(MissingExtraError, match="pyarrow"):
+    with pytest.raises(MissingExtraError, match=r"pyarrow.*\[parquet\]"):
         parse(b"PAR1....")
 
 

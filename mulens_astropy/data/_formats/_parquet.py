@@ -18,7 +18,9 @@ def parse(source: Source) -> list[TableSheet]:
     try:
         parquet = importlib.import_module("pyarrow.parquet")
     except ImportError as error:
-        raise MissingExtraError(f"Reading {source.title} needs pyarrow. Install it.") from error
+        raise MissingExtraError(
+            f"Reading {source.title} needs pyarrow: pip install 'mulens_astropy[parquet]'."
+        ) from error
     with reading_as("Parquet", source):
         file = parquet.ParquetFile(io.BytesIO(source.content))
         check_rows(file.metadata.num_rows, source.title)
