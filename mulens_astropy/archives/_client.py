@@ -1,9 +1,4 @@
-"""What all archives share: a reply is parsed first, and cached only if that works.
-
-Astroquery has clients for two of the services, and neither is used. Importing ``astroquery.gaia``
-contacts ESA. The Exoplanet Archive's client first asks for a list of all tables, and applies no
-time-out to that or to the query.
-"""
+"""What all archives share: a reply is parsed first, and cached only if that works."""
 
 import csv
 import io
@@ -57,12 +52,14 @@ class Client:
         *,
         is_page: bool = False,
         is_fixed: bool = False,
+        obtain: Callable[[], bytes] | None = None,
     ) -> T:
         """Return a parsed reply. `parse` raises `DataError` to refuse one.
 
         Only a reply that `is_page` may be HTML. One that `is_fixed` is never updated.
+        If `obtain` is given, it gets the reply, and `url` only names it.
         """
-        return self._get(url, parse, is_page, is_fixed)[0]
+        return self._get(url, parse, is_page, is_fixed, obtain)[0]
 
     def curves(self, url: str, filename: str, format: str) -> list[Curve]:
         """Return the light curves in a reply, with their origin in ``meta``."""
@@ -103,14 +100,19 @@ class Client:
             warnings.warn(warning, stacklevel=3)
 
     def _get(
-        self, url: str, parse: Callable[[bytes], T], is_page: bool = False, is_fixed: bool = False
+        self,
+        url: str,
+        parse: Callable[[bytes], T],
+        is_page: bool = False,
+        is_fixed: bool = False,
+        obtain: Callable[[], bytes] | None = None,
     ) -> tuple[T, float]:
         may_reuse = self.cache is True or (self.cache and is_fixed)
         if may_reuse and (kept := _cache.look_up(url)):
             # A damaged file, or a list made before the event was found, is fetched again.
             with suppress(DataError):
                 return parse(kept.content), kept.time
-        content = download(url)
+        content = obtain() if obtain else download(url)
         if not is_page and _is_markup(content):
             raise ReplyError(
                 f"{url} gave a web page in place of data: {plain_text(content[:65536])!r:.300}. "

@@ -8,7 +8,7 @@ from astropy.coordinates import SkyCoord
 from mulens_astropy._config import conf
 from mulens_astropy.archives import _ml_table
 from mulens_astropy.archives._client import Client
-from mulens_astropy.archives._http import ReplyError, address
+from mulens_astropy.archives._http import ReplyError, address, progress
 from mulens_astropy.archives._names import LensName, archive_uid, lens_name
 from mulens_astropy.data._curve import Curve
 from mulens_astropy.exceptions import DataError
@@ -50,15 +50,17 @@ def _search(client: Client, index: dict[str, list[str]], name: str) -> str:
     """Find a star's UID. No service tells it, so read the first file of each star in turn."""
     wanted = _host(name)
     unread = []
-    for uid, files in index.items():
-        try:
-            # A star keeps its UID, so an update need not read all of these again.
-            star = client.get(_url(files[0]), _star, is_fixed=True)
-        except ReplyError as error:
-            unread.append(error)
-        else:
-            if _host(star) == wanted:
-                return uid
+    with progress(len(index), f"Looking for {name} among {len(index)} stars") as advance_to:
+        for done, (uid, files) in enumerate(index.items()):
+            advance_to(done)
+            try:
+                # A star keeps its UID, so an update need not read all of these again.
+                star = client.get(_url(files[0]), _star, is_fixed=True)
+            except ReplyError as error:
+                unread.append(error)
+            else:
+                if _host(star) == wanted:
+                    return uid
     gaps = f" Of those, {len(unread)} could not be read. {unread[0]}" if unread else ""
     raise ReplyError(
         f"{name} is not among the {len(index)} stars that have light curves in the NASA Exoplanet "

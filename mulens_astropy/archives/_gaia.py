@@ -1,4 +1,7 @@
-"""Gaia's Science Alerts, and the epoch photometry of its third data release."""
+"""Gaia's Science Alerts, and the epoch photometry of its third data release.
+
+Astroquery's Gaia client is not used: importing it contacts ESA, whatever the address in ``conf``.
+"""
 
 from astropy.coordinates import SkyCoord
 

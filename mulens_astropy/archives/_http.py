@@ -5,7 +5,8 @@ Astropy's ``download_file`` has no size limit, and would cache an error page bef
 
 import html
 import re
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from http import HTTPStatus
 from time import monotonic, sleep
 from typing import Any
@@ -44,14 +45,30 @@ def plain_text(content: bytes) -> str:
     return "".join(filter(str.isprintable, " ".join(text.split())))
 
 
-def download(url: str) -> bytes:
-    """Return the body of a reply, which is neither empty nor cut off."""
+@contextmanager
+def progress(total: int | None, message: str) -> Iterator[Callable[[int], None]]:
+    """Give a function that takes the amount done, and shows it once the work has proved long."""
+    start, bar = monotonic(), None
+
+    def advance_to(done: int) -> None:
+        nonlocal bar
+        if bar is None and monotonic() - start >= _QUIET_SECONDS:
+            bar = stack.enter_context(ProgressBarOrSpinner(total, message))
+        if bar is not None:
+            bar.update(done)
+
+    with ExitStack() as stack:
+        yield advance_to
+
+
+def download(url: str, form: str | None = None, headers: Any = None) -> bytes:
+    """Return the body of a reply, which is neither empty nor cut off. A `form` is posted."""
     if not astropy_data.conf.allow_internet:
         raise ServiceError(f"{url} is needed, but astropy.utils.data.conf.allow_internet is False.")
     for pause in _PAUSES:
         sleep(pause)
         try:
-            return _attempt(url)
+            return _attempt(url, form, headers)
         except _PassingError as error:
             failure = error
     raise ServiceError(
@@ -60,12 +77,13 @@ def download(url: str) -> bytes:
     ) from failure.__cause__
 
 
-def _attempt(url: str) -> bytes:
+def _attempt(url: str, form: str | None, headers: Any) -> bytes:
     import requests
 
     timeout = check_number(conf.archive_timeout, "conf.archive_timeout", 0.001, 1e6)
+    send = requests.get if form is None else requests.post
     try:
-        with requests.get(url, timeout=timeout, stream=True) as reply:
+        with send(url, data=form, headers=headers, timeout=timeout, stream=True) as reply:
             _check_status(url, reply)
             return _body(url, reply)
     except requests.RequestException as error:
@@ -100,15 +118,12 @@ def _body(url: str, reply: Any) -> bytes:
     length = reply.headers.get("Content-Length", "")
     size = int(length) if re.fullmatch("[0-9]{1,18}", length) else None
     _check_size(url, size or 0)
-    content, start, progress = bytearray(), monotonic(), None
-    with ExitStack() as stack:
+    content = bytearray()
+    with progress(size, f"Downloading {url}") as advance_to:
         for block in reply.iter_content(_BLOCK_BYTES):
             content += block
             _check_size(url, len(content))
-            if progress is None and monotonic() - start >= _QUIET_SECONDS:
-                progress = stack.enter_context(ProgressBarOrSpinner(size, f"Downloading {url}"))
-            if progress is not None:
-                progress.update(reply.raw.tell())
+            advance_to(reply.raw.tell())
     if not content.strip():
         raise _PassingError("the reply was empty, as it may also be for an unknown name")
     # With no stated length, only the content shows a cut. Gzip has its own check.

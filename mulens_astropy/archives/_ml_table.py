@@ -42,9 +42,16 @@ _MASS_RATIO_SLACK = 30
 def query(client: Client, lens: LensName) -> QTable:
     """Return the solutions for a planet or for all planets of a host, each one's default first."""
     # Names differ in their hyphens and leading zeros, so ask broadly and choose here.
-    adql = f"select * from ml where upper(pl_name) like '{'%'.join(lens.words)}%'"
-    url = address(conf.exoplanet_archive_url, "TAP/sync", query=adql, format="csv")
-    return client.get(url, lambda content: _read(content, lens, client))
+    where = f"upper(pl_name) like '{'%'.join(lens.words)}%'"
+    service = address(conf.exoplanet_archive_url, "TAP")
+
+    def ask() -> bytes:
+        from mulens_astropy.archives._tap import ml_rows
+
+        return ml_rows(service, where)
+
+    url = address(service, "sync", query=f"select * from ml where {where}", format="csv")
+    return client.get(url, lambda content: _read(content, lens, client), obtain=ask)
 
 
 def _read(content: bytes, lens: LensName, client: Client) -> QTable:

@@ -23,8 +23,8 @@ class ArchiveServer(ThreadingHTTPServer):
     """The server. ``conf.ogle_url`` is its folder ``/ogle``, and so on.
 
     ``files`` maps a path to its content, or to a function of the query that returns content or an
-    HTTP status. ``requests`` records each path and query. Each item put in ``script`` spoils one
-    reply: content to send, a status, or one of this module's faults.
+    HTTP status. ``requests`` records each path and query, and ``agents`` who asked. Each item put
+    in ``script`` spoils one reply: content to send, a status, or one of this module's faults.
     """
 
     daemon_threads = False
@@ -32,7 +32,7 @@ class ArchiveServer(ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
-        self.files, self.requests, self.script = {}, [], []
+        self.files, self.requests, self.agents, self.script = {}, [], [], []
         self.closing = threading.Event()
 
     @property
@@ -44,9 +44,13 @@ class ArchiveServer(ThreadingHTTPServer):
 
 
 class _Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
+    def do_POST(self):
+        self.do_GET(self.rfile.read(int(self.headers["Content-Length"])).decode())
+
+    def do_GET(self, form=""):
         url = urlsplit(self.path)
-        query = dict(parse_qsl(url.query))
+        query = dict(parse_qsl(url.query or form))
+        self.server.agents.append(self.headers["User-Agent"])
         self.server.requests.append((url.path, query))
         fault = self.server.script.pop(0) if self.server.script else None
         reply = self.server.files.get(url.path, 404)

@@ -1,8 +1,9 @@
 """Simulated replies in the archives' layouts. Names are borrowed; every number is made up."""
 
-import csv
 import gzip
+import html
 import io
+import re
 import sqlite3
 import tarfile
 from contextlib import closing
@@ -142,19 +143,42 @@ def solution(planet="MOA-2008-BLG-310L b", **changes):
     return row | changes
 
 
+def votable(rows, chosen):
+    """A TAP reply with the columns of `rows`. Empty cells are nulls, of integers too."""
+
+    def datatype(name):
+        cells = [str(row[name]) for row in rows if row[name] != ""]
+        if all(re.fullmatch(r"-?\d+", cell) for cell in cells):
+            return 'datatype="long"'
+        if all(re.fullmatch(r"[-+.e\d]+", cell) for cell in cells):
+            return 'datatype="double" precision="2"'  # for display only
+        return 'datatype="unicodeChar" arraysize="*"'
+
+    fields = "".join(f'<FIELD name="{name}" {datatype(name)}/>' for name in rows[0])
+    cells = ("".join(f"<TD>{html.escape(str(cell))}</TD>" for cell in row) for row in chosen)
+    data = "".join(f"<TR>{row}</TR>\n" for row in cells)
+    return tap_reply("OK", f"<TABLE>{fields}<DATA><TABLEDATA>{data}</TABLEDATA></DATA></TABLE>")
+
+
+def tap_reply(status, table="", message=""):
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?>\n'
+        '<VOTABLE version="1.3" xmlns="http://www.ivoa.net/xml/VOTable/v1.3">'
+        f'<RESOURCE type="results"><INFO name="QUERY_STATUS" value="{status}">{message}</INFO>'
+        f"{table}</RESOURCE></VOTABLE>\n"
+    )
+
+
 def tap(rows):
     """Answer queries on the ``ml`` table by running them, as SQL."""
 
     def answer(query):
-        assert query["format"] == "csv"
         with closing(sqlite3.connect(":memory:")) as database:
             database.execute("pragma case_sensitive_like = on")
             database.execute(f"create table ml ({', '.join(rows[0])})")
             slots = ", ".join("?" * len(rows[0]))
             database.executemany(f"insert into ml values ({slots})", [[*r.values()] for r in rows])
-            text = io.StringIO()
-            csv.writer(text).writerows([list(rows[0]), *database.execute(query["query"])])
-        return text.getvalue()
+            return votable(rows, database.execute(query["QUERY"]))
 
     return answer
 

@@ -199,6 +199,12 @@ def test_only_long_downloads_show_progress(monkeypatch):
     assert f"Downloading {conf.ogle_url}" in screen.getvalue()
 
 
+def test_a_long_search_for_a_planet_shows_progress(monkeypatch, capsys):
+    monkeypatch.setattr(_http, "_QUIET_SECONDS", 0)
+    fetch("MOA-2008-BLG-310L")
+    assert "Looking for MOA-2008-BLG-310L among 2 stars" in capsys.readouterr().out
+
+
 def test_importing_loads_no_network_client():
     code = "import sys, mulens_astropy.archives; print({'astroquery', 'requests'} & {*sys.modules})"
     root = Path(__file__).parents[2]

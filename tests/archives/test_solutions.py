@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from astropy.table import QTable
 
+from mulens_astropy import conf
 from mulens_astropy.archives import fetch_solutions, solution_model
 from mulens_astropy.exceptions import (
     DataWarning,
@@ -67,9 +68,30 @@ def test_the_default_comes_first(server):
     assert (table["s"].tolist(), table["default"].tolist()) == ([3, 1, 2], [True, False, False])
 
 
-def test_unknown_planet(server):
+def test_astroquery_sends_one_query_and_only_to_our_address(server):
+    fetch_solutions("MB08310")
+    ((path, query),) = server.requests
+    assert (path, query["LANG"]) == (sim.TAP, "ADQL")
+    assert query["QUERY"] == "select * from ml where upper(pl_name) like 'MOA%2008%BLG%310%'"
+    assert server.agents[0].startswith("astroquery/")
+
+
+def test_a_refused_query_gives_the_archives_reason(server):
+    server.script.append(sim.tap_reply("ERROR", message="The table is being rebuilt"))
+    with pytest.raises(ServiceError, match="being rebuilt"):
+        fetch_solutions("MB08310")
+    assert not server.cached_paths()
+
+
+def test_an_address_that_is_none():
+    with conf.set_temp("exoplanet_archive_url", "ipac"), pytest.raises(ServiceError, match="conf"):
+        fetch_solutions("MB08310")
+
+
+@pytest.mark.parametrize("name", ["MOA-2008-BLG-310L c", "MB08311"])
+def test_unknown_planet(server, name):
     with pytest.raises(ServiceError, match="no such planet"):
-        fetch_solutions("MOA-2008-BLG-310L c")
+        fetch_solutions(name)
     assert not server.cached_paths()
 
 
@@ -85,7 +107,9 @@ def test_a_changed_table_is_noticed(server, row_with):
         row_with(ml_massratio=3e-4)
     with pytest.raises(ServiceError, match="ml_xtimeein holds 'ten'"):
         row_with(ml_xtimeein="ten")
-    server.files[sim.TAP] = "pl_name,ra,dec,ml_modeldef\n"
+    server.files[sim.TAP] = sim.tap(
+        [{"pl_name": "MOA-2008-BLG-310L b", "ra": 1, "dec": 1, "ml_modeldef": 1}]
+    )
     with pytest.raises(ServiceError, match="no column 'ml_tsepmin'"):
         fetch_solutions("MB08310")
 
