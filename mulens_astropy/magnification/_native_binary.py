@@ -7,7 +7,7 @@ from mulens_astropy.kernels.binary.screening_pass import mark_near_caustics
 from mulens_astropy.kernels.binary.series_pass import sum_series
 from mulens_astropy.kernels.engine.rings import SERIES_CLEARANCE, SERIES_MARGIN
 from mulens_astropy.kernels.engine.solver import BRIGHT
-from mulens_astropy.kernels.jit import Booleans, Floats, Integers
+from mulens_astropy.kernels.jit import Booleans, Complexes, Floats, Integers
 from mulens_astropy.kernels.threads import run_shares
 from mulens_astropy.magnification._protocol import MagnificationRequest
 
@@ -38,9 +38,9 @@ def auto(request: MagnificationRequest, slopes: Floats | None = None) -> Floats:
     )
     epochs = doubtful.nonzero()[0]
     if epochs.size:
-        _integrate(request, epochs, request.rtol, True, magnification, None)
+        _integrate(request, epochs, request.rtol, True, magnification=magnification)
         if slopes is not None:
-            _integrate(request, epochs, max(10 * request.rtol, 1e-5), True, None, slopes)
+            _integrate(request, epochs, max(10 * request.rtol, 1e-5), True, slopes=slopes)
     return magnification
 
 
@@ -49,8 +49,15 @@ def contour(request: MagnificationRequest) -> Floats:
     if request.rho == 0:
         return point_source(request)
     magnification = np.ones(request.x.size)
-    _integrate(request, np.arange(request.x.size), request.rtol, False, magnification, None)
+    _integrate(request, np.arange(request.x.size), request.rtol, False, magnification=magnification)
     return magnification
+
+
+def centroid_moments(request: MagnificationRequest) -> Complexes:
+    """The magnification of a finite source times the offset of its images' centroid."""
+    moments = np.zeros(request.x.size, complex)
+    _integrate(request, np.arange(request.x.size), 0.1 * request.rtol, False, moments=moments)
+    return moments
 
 
 def point_source(request: MagnificationRequest, slopes: Floats | None = None) -> Floats:
@@ -133,10 +140,12 @@ def _integrate(
     epochs: Integers,
     rtol: float,
     use_series: bool,
-    magnification: Floats | None,
-    slopes: Floats | None,
+    *,
+    magnification: Floats | None = None,
+    slopes: Floats | None = None,
+    moments: Complexes | None = None,
 ) -> None:
-    """Fill in the magnifications or the slopes of some epochs, and warn of any that miss rtol."""
+    """Fill in the magnifications, slopes or moments of some epochs; warn of any that miss rtol."""
     lens = request.x, request.y, request.s, float(request.q)
     source = float(request.rho), request._profile, rtol, use_series
     doubtful = np.zeros(request.x.size, bool)
@@ -144,7 +153,7 @@ def _integrate(
     shares = min(request.workers, 1 + epochs.size // discs_per_thread)
     run_shares(
         lambda share: integrate_sources(
-            *lens, *source, epochs, magnification, slopes, doubtful, share, shares
+            *lens, *source, epochs, magnification, slopes, moments, doubtful, share, shares
         ),
         shares,
     )

@@ -45,6 +45,14 @@ class MagnificationRequest:
         The number of threads that the method may use, at least 1.
     epochs : ndarray or None
         The day number of each position, when the positions come from a model.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mulens_astropy.magnification import MagnificationRequest
+    >>> request = MagnificationRequest(lens="point", x=np.array([0.1, 2.0]), y=np.zeros(2))
+    >>> request.select(request.x < 1).x
+    array([0.1])
     """
 
     lens: str

@@ -3,10 +3,11 @@
 import math
 
 from mulens_astropy.kernels.binary.caustic import trace, traceable
-from mulens_astropy.kernels.binary.contour_slopes import differentiate_source, new_totals
+from mulens_astropy.kernels.binary.integrands import Motions, squares_of
 from mulens_astropy.kernels.binary.lens import Lens, engine_x, horizon, make_lens
 from mulens_astropy.kernels.binary.quintic import new_roots
 from mulens_astropy.kernels.binary.series_slopes import SLOPES, to_centre_of_mass
+from mulens_astropy.kernels.binary.vector_integral import integrate_terms, new_totals
 from mulens_astropy.kernels.engine.caustic import new_nodes
 from mulens_astropy.kernels.engine.proximity import new_stretches, new_turns, survey
 from mulens_astropy.kernels.engine.rings import (
@@ -15,10 +16,8 @@ from mulens_astropy.kernels.engine.rings import (
     examine_centre,
     magnify_source,
 )
-from mulens_astropy.kernels.engine.solver import (
-    CONTOUR_CHUNK,
-)
-from mulens_astropy.kernels.jit import Booleans, Floats, Integers, kernel
+from mulens_astropy.kernels.engine.solver import CONTOUR_CHUNK
+from mulens_astropy.kernels.jit import Booleans, Complexes, Floats, Integers, kernel
 from mulens_astropy.kernels.lanes import norm
 from mulens_astropy.kernels.profile import Profile
 
@@ -36,13 +35,15 @@ def integrate_sources(
     epochs: Integers,
     magnification: Floats | None,
     slopes: Floats | None,
+    moments: Complexes | None,
     doubtful: Booleans,
     share: int,
     shares: int,
 ) -> None:
     """Integrate one of several interleaved shares of the listed epochs.
 
-    Give either `magnification`, or `slopes` with rows for the derivatives by x, y, rho, s and q.
+    Give one of `magnification`; `slopes`, with rows for the derivatives by x, y, rho, s and q; and
+    `moments`, for the magnification times the shift of the images' centroid from the source.
     Those of an epoch too far to be lensed are left as they are. An epoch is left `doubtful`
     if it may miss rtol. With `use_series`, small rings come from the multipole series.
     """
@@ -74,8 +75,15 @@ def integrate_sources(
                 doubtful[k] = not (is_resolved and error <= rtol * value and value > 1 - rtol)
             if slopes is not None:
                 totals = new_totals()
-                error = differentiate_source(totals, source, profile, roots, rtol)
+                error = integrate_terms(totals, Motions(centre_sum), source, profile, roots, rtol)
                 to_centre_of_mass(totals, lens, q)
                 for row in range(SLOPES):
                     slopes[row, k] = totals[row]
+                doubtful[k] = not (is_resolved and error <= 10 * rtol)
+            if moments is not None:
+                totals = new_totals()
+                error = integrate_terms(
+                    totals, squares_of(source, roots), source, profile, roots, rtol
+                )
+                moments[k] = complex(totals[0] if q <= 1 else -totals[0], totals[1])
                 doubtful[k] = not (is_resolved and error <= 10 * rtol)

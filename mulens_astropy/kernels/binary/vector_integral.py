@@ -1,8 +1,8 @@
-"""Derivatives of the contour integral, which are the same integral over the images' motions.
+"""The integrals round the limb and over the rings, for several terms at once (see `integrands`).
 
-They diverge as an inverse square root where the limb crosses a caustic, and jump or diverge at the
-radii where a ring touches one. So both integrals use open rules that are flat at each such place,
-and have an error estimate of their own, relative to the integral of the absolute value.
+A term may diverge as an inverse square root where the limb crosses a caustic, and jump or diverge
+at the radii where a ring touches one. So both integrals use open rules that are flat at each such
+place, and each term's error is relative to the integral of its absolute value.
 """
 
 import math
@@ -10,25 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from mulens_astropy.kernels.binary.lens import Lens
-from mulens_astropy.kernels.binary.quintic import ROOTS
+from mulens_astropy.kernels.binary.integrands import BY_RADIUS, sample_terms
 from mulens_astropy.kernels.binary.series_slopes import SLOPES, new_slopes
-from mulens_astropy.kernels.engine.contour import direction_at, rounding_nudge
+from mulens_astropy.kernels.engine.contour import direction_at
 from mulens_astropy.kernels.engine.proximity import limb_breaks, new_angles
 from mulens_astropy.kernels.engine.rings import Source
 from mulens_astropy.kernels.engine.rules import gauss_rule
-from mulens_astropy.kernels.engine.solver import find_images, new_parities
 from mulens_astropy.kernels.jit import lean_subkernel
 from mulens_astropy.kernels.lanes import (
     WIDTH,
-    ComplexLanes,
-    conj,
     lane,
     lane_sum,
     load,
-    norm,
     spread,
-    where,
 )
 from mulens_astropy.kernels.profile import Profile, brightening
 from mulens_astropy.kernels.scratch import scratch_array
@@ -46,12 +40,12 @@ new_totals = scratch_array(np.float64, SLOPES)
 
 
 @lean_subkernel
-def differentiate_source(
-    slopes: Any, source: Source, profile: Profile, roots: Any, rtol: float
+def integrate_terms(
+    terms: Any, integrand: Any, source: Source, profile: Profile, roots: Any, rtol: float
 ) -> float:
-    """Set the slopes of the magnification, and return their largest relative error."""
+    """Set the integrals of the terms, and return their largest relative error."""
     sizes = new_totals()
-    error = _uniform(slopes, sizes, source, source.rho, roots, rtol)
+    error = _uniform(terms, sizes, integrand, source, source.rho, roots, rtol)
     if profile.strength == 0:
         return error
     edges = new_angles()
@@ -68,21 +62,21 @@ def differentiate_source(
     while True:
         for k in range(count):
             if not panels[k].is_done:
-                _integrate_annulus(panels[k], slopes, source, profile, roots, rtol)
+                _integrate_annulus(panels[k], terms, integrand, source, profile, roots, rtol)
         radial_error = _split_worst(panels, count, darkening, new_totals(), rtol / profile.strength)
         if count == _MAX_PANELS or not radial_error > rtol / profile.strength:
             break
         count += 1
     for c in range(SLOPES):
-        slopes[c] += darkening[c]
+        terms[c] += darkening[c]
     return error + profile.strength * radial_error
 
 
 @lean_subkernel
 def _uniform(
-    slopes: Any, sizes: Any, source: Source, radius: float, roots: Any, rtol: float
+    terms: Any, sizes: Any, integrand: Any, source: Source, radius: float, roots: Any, rtol: float
 ) -> Any:
-    """Set the slopes for a uniform disc, and the sizes that their relative error refers to."""
+    """Set the terms for a uniform disc, and the sizes that their relative error refers to."""
     angles = new_angles()
     count = limb_breaks(
         angles[:-1],
@@ -101,8 +95,8 @@ def _uniform(
     while True:
         for k in range(count):
             if not panels[k].is_done:
-                _integrate_arc(panels[k], source, radius, roots)
-        error = _split_worst(panels, count, slopes, sizes, rtol)
+                _integrate_arc(panels[k], integrand, source, radius, roots)
+        error = _split_worst(panels, count, terms, sizes, rtol)
         if count == _MAX_PANELS or not error > rtol:
             return error
         count += 1
@@ -142,7 +136,7 @@ def _split_worst(panels: Any, count: int, totals: Any, sizes: Any, rtol: float) 
 
 
 @lean_subkernel
-def _integrate_arc(panel: Any, source: Source, radius: float, roots: Any) -> None:
+def _integrate_arc(panel: Any, integrand: Any, source: Source, radius: float, roots: Any) -> None:
     middle = complex(math.cos(panel.middle), math.sin(panel.middle))
     half_span = 0.5 * (panel.high - panel.low)
     scale = 1.5 * panel.half_width * half_span / (2 * math.pi * radius)
@@ -152,7 +146,7 @@ def _integrate_arc(panel: Any, source: Source, radius: float, roots: Any) -> Non
     for start in range(0, len(_LIMB_NODES), WIDTH):
         x = panel.low + half_span * (load(_LIMB_NODES, start) + 1)
         direction = middle * direction_at(panel.half_width * x * (1.5 - 0.5 * x * x))
-        _sample(samples, source, radius, direction, roots)
+        sample_terms(samples, integrand, source, radius, direction, roots)
         for c in range(SLOPES):
             value = samples[c] * (scale * (1 - x * x))
             panel.value[c] += lane_sum(load(_LIMB_WEIGHTS, start) * value)
@@ -165,37 +159,10 @@ def _integrate_arc(panel: Any, source: Source, radius: float, roots: Any) -> Non
 
 
 @lean_subkernel
-def _sample(
-    samples: Any, source: Source, radius: float, direction: ComplexLanes, roots: Any
-) -> None:
-    """The integrands times the radius: the images' outward motions, signed by their parities."""
-    lens = Lens(spread(source.lens.a), source.lens.light, source.lens.heavy)
-    parities = new_parities()
-    w = source.centre + radius * direction
-    found = find_images(roots, parities, w, lens, 3e-4, rounding_nudge(radius))
-    by_w, outward = spread(0j), -(source.centre_sum * conj(direction)).real
-    by_s, by_mass = spread(0.0), spread(0.0)
-    for i in range(ROOTS):
-        is_image = abs(parities[i]) > 0
-        to_light, to_heavy = 1 / roots[i], 1 / (roots[i] - lens.a)
-        light_shear = lens.light * to_light * to_light
-        f1 = light_shear + lens.heavy * to_heavy * to_heavy
-        by_b = (conj(direction) - direction * f1) / abs(1 - norm(f1))
-        by_w += where(is_image, by_b, 0j)
-        outward += where(is_image, parities[i] * (roots[i] * conj(direction)).real, 0.0)
-        by_s += where(is_image, (by_b * conj(light_shear)).real, 0.0)
-        by_mass += where(is_image, (by_b * conj(to_light - to_heavy)).real, 0.0)
-    by_radius = (by_w * direction).real - outward / radius
-    terms = by_w.real, -by_w.imag, by_radius, by_s, by_mass
-    for c in range(SLOPES):
-        samples[c] = where(found, terms[c], np.nan)
-
-
-@lean_subkernel
 def _integrate_annulus(
-    panel: Any, limb: Any, source: Source, profile: Profile, roots: Any, rtol: float
+    panel: Any, limb: Any, integrand: Any, source: Source, profile: Profile, roots: Any, rtol: float
 ) -> None:
-    """The radial integral of `rings`, over the slopes of each ring less those of the limb."""
+    """The radial integral of `rings`, over the terms of each ring less those of the limb."""
     half_span = 0.5 * (panel.high - panel.low)
     ring, sizes, nulls = new_totals(), new_totals(), new_slopes()
     for c in range(SLOPES):
@@ -206,8 +173,10 @@ def _integrate_annulus(
         sine = math.sin(psi)
         weight = 1.5 * panel.half_width * half_span * (1 - x * x) * sine * sine * sine
         # A ring of little weight may be as rough as the rule ever leaves it.
-        _uniform(ring, sizes, source, source.rho * sine, roots, min(0.3 * rtol / weight, 0.1))
-        ring[2] *= sine
+        _uniform(
+            ring, sizes, integrand, source, source.rho * sine, roots, min(0.3 * rtol / weight, 0.1)
+        )
+        ring[BY_RADIUS] *= sine
         slope = brightening(profile, max(math.cos(psi), 1e-30))
         for c in range(SLOPES):
             value = (ring[c] - limb[c]) * weight * slope
