@@ -1,7 +1,4 @@
-"""The ASDF extension, which asdf finds through the entry points in pyproject.toml.
-
-Every program that uses asdf loads this, so it imports the models only when it meets one.
-"""
+"""The ASDF extension, which asdf finds through the entry points in pyproject.toml."""
 
 from importlib.util import find_spec
 from pathlib import Path

@@ -13,6 +13,8 @@ from mulens_astropy._asdf import BLEND_TYPES, LENS_TYPES, MAGNITUDE_TYPES, tags_
 from mulens_astropy._asdf._settings import load_method, store_method
 from mulens_astropy.exceptions import InputError
 
+_LENSES = {name: kind for name, kind in vars(mu.models).items() if hasattr(kind, "_lens")}
+
 
 class _ModelConverter(TransformConverterBase):
     """Keeps what asdf-astropy would drop in silence, or else refuses it."""
@@ -41,10 +43,10 @@ class LensConverter(_ModelConverter):
 
     def to_yaml_tree_transform(self, model: Any, tag: str, ctx: Any) -> dict[str, Any]:
         kind = type(model).__name__
-        if _lens_classes().get(kind) is not model._family:
+        if _LENSES.get(kind) is not model._family:
             raise InputError(
                 f"{kind} is a class of your own, and an ASDF file holds no code. Save one of "
-                f"{', '.join(_lens_classes())} with the same values."
+                f"{', '.join(_LENSES)} with the same values."
             )
         model.replace()  # a fitter may have left values that could not be loaded again
         specs = model._form.given
@@ -54,13 +56,13 @@ class LensConverter(_ModelConverter):
         return {"model": kind, "parameters": values, "settings": settings}
 
     def from_yaml_tree_transform(self, node: dict[str, Any], tag: str, ctx: Any) -> Any:
-        if node["model"] not in _lens_classes():
+        if node["model"] not in _LENSES:
             raise InputError(
                 f"The file holds a {node['model']!r:.60}, which this release does not have. "
                 "Upgrade mulens_astropy."
             )
         settings = node["settings"] | {"method": load_method(node["settings"]["method"])}
-        return _lens_classes()[node["model"]](**node["parameters"], **settings)
+        return _LENSES[node["model"]](**node["parameters"], **settings)
 
 
 class BlendConverter(_ModelConverter):
@@ -92,13 +94,6 @@ class MagnitudeConverter(_ModelConverter):
 
 
 CONVERTERS = (LensConverter, BlendConverter, MagnitudeConverter)
-
-
-def _lens_classes() -> dict[str, Any]:
-    from mulens_astropy import models
-
-    public = {name: getattr(models, name) for name in models.__all__}
-    return {name: model for name, model in public.items() if hasattr(model, "_lens")}
 
 
 def _refuse_functions(model: Any) -> None:

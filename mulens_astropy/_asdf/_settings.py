@@ -12,13 +12,15 @@ from astropy.time import Time
 import mulens_astropy as mu
 from mulens_astropy._asdf import tags_of
 from mulens_astropy.exceptions import InputError, MethodError, MulensError
+from mulens_astropy.magnification._builtin import BuiltinMethod
+from mulens_astropy.magnification._catalogue import find_method
 
 
 class LimbDarkeningConverter(Converter):
     """`~mulens_astropy.LimbDarkening`."""
 
     tags = tags_of("limb_darkening")
-    types = ("mulens_astropy.magnification.LimbDarkening",)
+    types = (mu.LimbDarkening,)
 
     def to_yaml_tree(self, profile: Any, tag: str, ctx: Any) -> dict[str, Any]:
         return _keywords(profile)
@@ -31,7 +33,7 @@ class EphemerisConverter(Converter):
     """`~mulens_astropy.Ephemeris`."""
 
     tags = tags_of("ephemeris")
-    types = ("mulens_astropy.ephemeris.Ephemeris",)
+    types = (mu.Ephemeris,)
 
     def to_yaml_tree(self, ephemeris: Any, tag: str, ctx: Any) -> dict[str, Any]:
         track = ephemeris._track
@@ -45,7 +47,7 @@ class ScheduleConverter(Converter):
     """`~mulens_astropy.MethodSchedule`."""
 
     tags = tags_of("method_schedule")
-    types = ("mulens_astropy.magnification.MethodSchedule",)
+    types = (mu.MethodSchedule,)
 
     def to_yaml_tree(self, schedule: Any, tag: str, ctx: Any) -> dict[str, Any]:
         windows = [
@@ -67,9 +69,6 @@ CONVERTERS = (LimbDarkeningConverter, EphemerisConverter, ScheduleConverter)
 
 def store_method(method: Any) -> Any:
     """Return a method as its name, or its name and options. A schedule has its own converter."""
-    from mulens_astropy.magnification._builtin import BuiltinMethod
-    from mulens_astropy.magnification._catalogue import find_method
-
     if isinstance(method, str):
         return str(method)
     if type(method) is mu.MethodSchedule:
@@ -88,9 +87,6 @@ def store_method(method: Any) -> Any:
 
 def load_method(node: Any) -> Any:
     """The inverse of `store_method`. A file can name only the methods in the catalogue."""
-    from mulens_astropy.magnification._builtin import BuiltinMethod
-    from mulens_astropy.magnification._catalogue import find_method
-
     if not isinstance(node, dict):
         return node
     if isinstance(namesake := find_method(node["name"]), BuiltinMethod):

@@ -3,8 +3,6 @@
 import dataclasses
 import inspect
 import io
-import subprocess
-import sys
 import tomllib
 from importlib.metadata import EntryPoint
 from pathlib import Path
@@ -230,17 +228,6 @@ def test_the_entry_points_exist():
     groups = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["entry-points"]
     for group in ("asdf.extensions", "asdf.resource_mappings"):
         assert EntryPoint("", groups[group]["mulens_astropy"], group).load()()
-
-
-def test_loading_the_extension_loads_no_model():
-    script = """if True:
-        import sys, asdf
-        from mulens_astropy import _asdf
-        for mapping in _asdf.get_resource_mappings():
-            asdf.get_config().add_resource_mapping(mapping)
-        asdf.AsdfFile(extensions=_asdf.get_extensions()).validate()
-        assert not {"numba", "mulens_astropy.models"} & set(sys.modules)"""
-    subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT, timeout=120)
 
 
 def test_a_missing_extra_is_named(monkeypatch):
