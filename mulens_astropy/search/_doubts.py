@@ -46,4 +46,4 @@ def _divert() -> None:
         else:
             show(message, category, *place, **options)
 
-    warnings.showwarning = divert  # type: ignore[assignment]
+    warnings.showwarning = divert
