@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import astropy.units as u
+import numpy as np
 from astropy.time import Time
 
 from mulens_astropy._numbers import check_numbers
@@ -12,6 +13,7 @@ from mulens_astropy.exceptions import InputError
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.models._lens_model import LensModel
 from mulens_astropy.models._parameters import LensParameter
+from mulens_astropy.models._settings import FARTHEST_EPOCH
 
 _MOST_NODES = 10**8
 
@@ -46,4 +48,14 @@ def _read_axis(model: Any, name: str, values: Any) -> Floats:
         raise InputError(f"The {name} axis must be a list of values, not of shape {axis.shape}.")
     if len(set(axis.tolist())) < axis.size:
         raise InputError(f"The {name} axis holds a value twice.")
+    if (
+        isinstance(parameter := getattr(model, name, None), LensParameter)
+        and parameter.spec.is_epoch
+    ):
+        distance = np.abs(axis - parameter.number()).min()
+        if distance > FARTHEST_EPOCH:
+            raise InputError(
+                f"The {name} axis and the model's {name} = {parameter.number()} seem to be on "
+                "different offsets. Like the parameter, the axis counts from t_ref."
+            )
     return axis

@@ -1,5 +1,6 @@
 """The work at the nodes of a grid: all that a worker needs to be sent."""
 
+import contextlib
 import copy
 import math
 from collections.abc import Callable, Sequence
@@ -37,13 +38,14 @@ class Refinement:
         variables = objective._variables = copy.copy(objective._variables)
         variables.initial = variables.initial | held
         result = self.optimizer(objective)
-        try:
-            return objective._as_array(getattr(result, "x", result)).reshape(len(objective.names))
-        except ValueError:
-            raise InputError(
-                f"The optimizer must return one bare number for each of {objective.names}, or a "
-                f"result that has them as its x, not {result!r:.80}."
-            ) from None
+        if result is not None:  # which would pass for NaN
+            with contextlib.suppress(ValueError):
+                best = objective._as_array(getattr(result, "x", result))
+                return best.reshape(len(objective.names))
+        raise InputError(
+            f"The optimizer must return one bare number for each of {objective.names}, or a "
+            f"result that has them as its x, not {result!r:.80}."
+        )
 
 
 class Problem:
