@@ -38,7 +38,7 @@ def test_each_node_is_refined_on_its_own():
     assert table.colnames == ["log_u_0", "t_E", "t_0", "chi2"]
     for row in table:
         chi2 = small_event(u_0=10 ** row["log_u_0"], t_E=row["t_E"]).objective(["t_0"])
-        best = minimize_scalar(lambda t_0, chi2=chi2: chi2([t_0]), bounds=(-1, 1))
+        best = minimize_scalar(lambda t_0, chi2=chi2: chi2([t_0]), bounds=(-2, 2))
         assert row["chi2"] == pytest.approx(best.fun, rel=1e-5)
         assert mu.Event(model_at(event.model, row), event.datasets).chi2() == row["chi2"]
 
