@@ -8,12 +8,12 @@ from asdf.tags.core import NDArrayType
 from asdf.treeutil import walk_and_modify
 from asdf_astropy.converters.transform.core import TransformConverterBase, parameter_to_value
 
-import mulens_astropy as mu
+from mulens_astropy import models
 from mulens_astropy._asdf import BLEND_TYPES, LENS_TYPES, MAGNITUDE_TYPES, tags_of
 from mulens_astropy._asdf._settings import load_method, store_method
 from mulens_astropy.exceptions import InputError
 
-_LENSES = {name: kind for name, kind in vars(mu.models).items() if hasattr(kind, "_lens")}
+_LENSES = {name: kind for name, kind in vars(models).items() if hasattr(kind, "_lens")}
 
 
 class _ModelConverter(TransformConverterBase):
@@ -76,8 +76,8 @@ class BlendConverter(_ModelConverter):
         return fluxes | ({"n_models": len(model)} if model.model_set_axis is not False else {})
 
     def from_yaml_tree_transform(self, node: dict[str, Any], tag: str, ctx: Any) -> Any:
-        fluxes = [_in_memory(node[name]) for name in mu.Blend.param_names]
-        return mu.Blend(*fluxes, n_models=node.get("n_models"))
+        fluxes = [_in_memory(node[name]) for name in models.Blend.param_names]
+        return models.Blend(*fluxes, n_models=node.get("n_models"))
 
 
 class MagnitudeConverter(_ModelConverter):
@@ -90,7 +90,7 @@ class MagnitudeConverter(_ModelConverter):
         return {"zero_point": model.zero_point}
 
     def from_yaml_tree_transform(self, node: dict[str, Any], tag: str, ctx: Any) -> Any:
-        return mu.Magnitude(node["zero_point"])
+        return models.Magnitude(node["zero_point"])
 
 
 CONVERTERS = (LensConverter, BlendConverter, MagnitudeConverter)

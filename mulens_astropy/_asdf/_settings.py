@@ -9,9 +9,10 @@ import numpy as np
 from asdf.extension import Converter
 from astropy.time import Time
 
-import mulens_astropy as mu
 from mulens_astropy._asdf import tags_of
+from mulens_astropy.ephemeris import Ephemeris
 from mulens_astropy.exceptions import InputError, MethodError, MulensError
+from mulens_astropy.magnification import LimbDarkening, MethodSchedule
 from mulens_astropy.magnification._builtin import BuiltinMethod
 from mulens_astropy.magnification._catalogue import find_method
 
@@ -20,34 +21,34 @@ class LimbDarkeningConverter(Converter):
     """`~mulens_astropy.LimbDarkening`."""
 
     tags = tags_of("limb_darkening")
-    types = (mu.LimbDarkening,)
+    types = (LimbDarkening,)
 
     def to_yaml_tree(self, profile: Any, tag: str, ctx: Any) -> dict[str, Any]:
         return _keywords(profile)
 
     def from_yaml_tree(self, node: dict[str, Any], tag: str, ctx: Any) -> Any:
-        return _build(mu.LimbDarkening, node)
+        return _build(LimbDarkening, node)
 
 
 class EphemerisConverter(Converter):
     """`~mulens_astropy.Ephemeris`."""
 
     tags = tags_of("ephemeris")
-    types = (mu.Ephemeris,)
+    types = (Ephemeris,)
 
     def to_yaml_tree(self, ephemeris: Any, tag: str, ctx: Any) -> dict[str, Any]:
         track = ephemeris._track
         return {"name": ephemeris.name, "jd_tdb": track.jd.copy(), "xyz_au": track.xyz.copy()}
 
     def from_yaml_tree(self, node: dict[str, Any], tag: str, ctx: Any) -> Any:
-        return mu.Ephemeris(np.array(node["jd_tdb"]), np.array(node["xyz_au"]), name=node["name"])
+        return Ephemeris(np.array(node["jd_tdb"]), np.array(node["xyz_au"]), name=node["name"])
 
 
 class ScheduleConverter(Converter):
     """`~mulens_astropy.MethodSchedule`."""
 
     tags = tags_of("method_schedule")
-    types = (mu.MethodSchedule,)
+    types = (MethodSchedule,)
 
     def to_yaml_tree(self, schedule: Any, tag: str, ctx: Any) -> dict[str, Any]:
         windows = [
@@ -61,7 +62,7 @@ class ScheduleConverter(Converter):
             (_load_time(window["start"]), _load_time(window["stop"]), load_method(window["method"]))
             for window in node["windows"]
         ]
-        return mu.MethodSchedule(windows, default=load_method(node["default"]))
+        return MethodSchedule(windows, default=load_method(node["default"]))
 
 
 CONVERTERS = (LimbDarkeningConverter, EphemerisConverter, ScheduleConverter)
@@ -71,7 +72,7 @@ def store_method(method: Any) -> Any:
     """Return a method as its name, or its name and options. A schedule has its own converter."""
     if isinstance(method, str):
         return str(method)
-    if type(method) is mu.MethodSchedule:
+    if type(method) is MethodSchedule:
         return method
     with contextlib.suppress(AttributeError, MethodError):
         if type(namesake := find_method(method.name)) is type(method):
