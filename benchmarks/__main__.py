@@ -11,6 +11,7 @@ NAMES = (
     "orbit",
     "point_chi2",
     "finite_point",
+    "sampling",
     "threads",
     "scaling",
     "startup",
