@@ -45,3 +45,10 @@ UNIFORM = make_profile()
 def brightening(profile: Profile, nu: float) -> float:
     """I'(nu), for nu > 0."""
     return 1.5 * profile.linear + 0.625 * profile.root / math.sqrt(nu) + 4 * profile.square * nu
+
+
+@lean_subkernel
+def brightness(profile: Profile, nu: float) -> float:
+    """I(nu)."""
+    drop = profile.linear * (1 - 1.5 * nu) + profile.root * (1 - 1.25 * math.sqrt(nu))
+    return 1 - drop - profile.square * (1 - 2 * nu * nu)

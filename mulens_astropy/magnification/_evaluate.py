@@ -7,6 +7,7 @@ from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.magnification._builtin import BuiltinMethod
 from mulens_astropy.magnification._protocol import MagnificationMethod, MagnificationRequest
 from mulens_astropy.magnification._schedule import MethodSchedule
+from mulens_astropy.magnification._sheet import sum_point_images
 from mulens_astropy.times import TimeSystem
 
 
@@ -16,6 +17,8 @@ def magnify(
     time_system: TimeSystem | None,
 ) -> Floats:
     """Return the magnification at each position. Only a schedule needs the time system."""
+    if request._sheet is not None:
+        return sum_point_images(request)[0]
     if isinstance(method, BuiltinMethod):
         return method.magnification(request)
     if isinstance(method, MethodSchedule):

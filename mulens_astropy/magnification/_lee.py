@@ -1,10 +1,11 @@
 """The method of Lee et al. (2009), refined until it meets rtol."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
-from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.kernels.jit import Floats, Integers
 from mulens_astropy.kernels.point.lee import lee_curve
 from mulens_astropy.kernels.threads import run_shares
 from mulens_astropy.magnification import _native_point
@@ -18,20 +19,28 @@ _FARTHEST = 1e20
 
 
 def lee09(request: MagnificationRequest) -> Floats:
-    """Integrate over rays from the lens, halving the step until two results agree."""
+    """Integrate over rays from the lens."""
     if not _native_point.SMALLEST_RHO <= request.rho <= _native_point.LARGEST_RHO:
         return _native_point.auto(request)
     u = np.minimum(np.hypot(request.x, request.y), _FARTHEST)
-    result = np.zeros(u.size)
-    unsettled = np.arange(u.size)
+    return refine(lambda which, rule: _integrate(u[which], request, rule), request)
+
+
+def refine(
+    integrate: Callable[[Integers, Floats], Floats], request: MagnificationRequest, least: float = 0
+) -> Floats:
+    """Halve the rule's step until two results agree, relative to their size or else to `least`."""
+    result = np.full(request.x.size, np.inf)
+    unsettled = np.arange(result.size)
     for step in _STEPS:
-        finer = _integrate(u[unsettled], request, _tanh_sinh(step))
-        settled = np.abs(finer - result[unsettled]) <= _AGREEMENT * request.rtol * finer
+        finer = integrate(unsettled, _tanh_sinh(step))
+        allowed = _AGREEMENT * request.rtol * np.maximum(np.abs(finer), least)
+        settled = np.abs(finer - result[unsettled]) <= allowed
         result[unsettled] = finer
         unsettled = unsettled[~settled]
         if not unsettled.size:
             return result
-    request.warn(unsettled, "The integral of 'lee09' did not converge; use method='auto'.")
+    request.warn(unsettled, "The integral over rays from the lens did not converge; loosen rtol.")
     return result
 
 

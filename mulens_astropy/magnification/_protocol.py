@@ -65,6 +65,8 @@ class MagnificationRequest:
     rtol: float = 1e-4
     workers: int = 1
     epochs: Floats | None = None
+    # External convergence and shear, which never reach a user's method.
+    _sheet: tuple[float, complex] | None = None
 
     @property
     def gamma(self) -> float:

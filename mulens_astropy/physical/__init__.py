@@ -11,6 +11,7 @@ Examples
 8.144 mas / solMass
 """
 
+from mulens_astropy.physical._astrometry import centroid_shift
 from mulens_astropy.physical._frames import FrameParameters, to_geocentric, to_heliocentric
 from mulens_astropy.physical._relations import KAPPA, lens_distance, lens_mass, projected_separation
 from mulens_astropy.physical._system import LensSystem
@@ -19,6 +20,7 @@ __all__ = [
     "KAPPA",
     "FrameParameters",
     "LensSystem",
+    "centroid_shift",
     "lens_distance",
     "lens_mass",
     "projected_separation",

@@ -7,6 +7,7 @@ from mulens_astropy.models._effects._keplerian_orbit import KeplerianOrbit
 from mulens_astropy.models._effects._linear_orbit import LinearOrbit
 from mulens_astropy.models._effects._parallax import Parallax
 from mulens_astropy.models._effects._rectilinear import Rectilinear
+from mulens_astropy.models._effects._sheet import BinarySheet, PointSheet
 from mulens_astropy.models._effects._xallarap import Xallarap
 
 # In the order in which they act. Those before BinaryGeometry see (x, y) = (tau, beta).
@@ -18,4 +19,6 @@ EFFECTS: tuple[Effect, ...] = (
     BinaryGeometry(),
     LinearOrbit(),
     KeplerianOrbit(),
+    PointSheet(),
+    BinarySheet(),
 )

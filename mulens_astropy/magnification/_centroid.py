@@ -1,0 +1,49 @@
+"""Where the light of all the images together appears."""
+
+import numpy as np
+
+from mulens_astropy.kernels.binary.screening_pass import mark_near_caustics
+from mulens_astropy.kernels.jit import Complexes, Floats
+from mulens_astropy.kernels.point.centroid import disc_moments
+from mulens_astropy.magnification import _native_binary, _native_point
+from mulens_astropy.magnification._lee import refine
+from mulens_astropy.magnification._protocol import MagnificationRequest
+from mulens_astropy.magnification._sheet import sum_point_images
+
+
+def image_centroid(request: MagnificationRequest) -> tuple[Floats, Complexes]:
+    """The magnification, and the offset of the images' centroid from the centre of the source."""
+    # At a distance d from the caustics, the source's size matters at the order (rho / d)^2.
+    reach = 3 * request.rho / request.rtol**0.5
+    return (_point_lens if request.lens == "point" else _binary_lens)(request, reach)
+
+
+def _point_lens(request: MagnificationRequest, reach: float) -> tuple[Floats, Complexes]:
+    source = request.x + 1j * request.y
+    magnification, u = _native_point.auto(request), np.abs(source)
+    shift = source / (u * u + 2)
+    near = np.flatnonzero((u > 0) & (u < reach))
+    if near.size and request.rho >= _native_point.SMALLEST_RHO:
+
+        def offsets(which: np.ndarray, rule: Floats) -> Floats:
+            moments = np.empty(which.size)
+            disc_moments(u[near[which]], float(request.rho), request._profile, rule, moments)
+            return moments / magnification[near[which]]
+
+        least = 1e-3 * min(request.rho, 1 / request.rho)
+        shift[near] = refine(offsets, request.select(near), least)
+        shift[near] *= source[near] / u[near]
+    return magnification, shift
+
+
+def _binary_lens(request: MagnificationRequest, reach: float) -> tuple[Floats, Complexes]:
+    near = np.zeros(request.x.size, bool)
+    if request.rho:
+        mark_near_caustics(request.x, request.y, request.s, float(request.q), reach, near, 0, 1)
+    magnification, shift = np.empty(near.size), np.empty(near.size, complex)
+    magnification[~near], shift[~near] = sum_point_images(request.select(~near))
+    if near.any():
+        discs = request.select(near)
+        magnification[near] = _native_binary.auto(discs)
+        shift[near] = _native_binary.centroid_moments(discs) / magnification[near]
+    return magnification, shift

@@ -1,0 +1,36 @@
+"""A point source behind a point or binary lens, which may lie in a sheet of external mass."""
+
+import numpy as np
+
+from mulens_astropy.kernels.jit import Complexes, Floats
+from mulens_astropy.kernels.sheet import sum_images
+from mulens_astropy.magnification._protocol import MagnificationRequest
+
+# Rounding a position by 1e-16 changes a magnification A by up to about this times A^3.
+_ROUNDING = 1e-16
+
+
+def masses_and_places(request: MagnificationRequest) -> tuple[Floats, Floats]:
+    """The masses, and a row for each epoch with their x. A sheet is centred on the last."""
+    if request.lens == "point":
+        return np.ones(1), np.zeros((request.x.size, 1))
+    masses = np.array([1, request.q]) / (1 + request.q)
+    return masses, np.outer(request.s, [-masses[1], masses[0]])
+
+
+def sum_point_images(request: MagnificationRequest) -> tuple[Floats, Complexes]:
+    """The magnification, and the offset of the images' centroid from the source."""
+    masses, places = masses_and_places(request)
+    centre = places[:, -1:]
+    sources = request.x - centre[:, 0] + 1j * request.y
+    magnification, shift = np.empty(sources.size), np.empty(sources.size, complex)
+    sheet = request._sheet or (0.0, 0j)
+    sum_images(sources, masses, places - centre, *sheet, magnification, shift)
+    doubtful = ~(_ROUNDING * magnification**2 < request.rtol)
+    if doubtful.any():
+        request.warn(
+            doubtful,
+            "A point source is within rounding error of a caustic, or so far from the lens that "
+            "rounding hides its images.",
+        )
+    return magnification, shift

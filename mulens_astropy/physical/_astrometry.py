@@ -1,0 +1,129 @@
+"""Astrometric microlensing: how far the lens moves the centre of light."""
+
+import cmath
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from mulens_astropy._numbers import check_number
+from mulens_astropy.exceptions import InputError
+from mulens_astropy.kernels.jit import Complexes
+from mulens_astropy.magnification._centroid import image_centroid
+from mulens_astropy.magnification._protocol import MagnificationRequest
+from mulens_astropy.magnification._sheet import masses_and_places
+from mulens_astropy.models import BinaryLens, PointLens
+from mulens_astropy.models._curve import Curve
+from mulens_astropy.models._effects._base import Values
+from mulens_astropy.models._lens_model import LensModel
+from mulens_astropy.physical._inputs import finite, positive
+
+
+def centroid_shift(
+    model: LensModel,
+    time: Any,
+    *,
+    theta_E: u.Quantity,
+    position_angle: u.Quantity | None = None,
+    lens_flux_ratio: float = 0.0,
+    blend_flux_ratio: float = 0.0,
+    blend_offset: u.Quantity | None = None,
+) -> u.Quantity:
+    """Return how far lensing moves the centre of light, North and East.
+
+    The shift is from where the centre of the same unresolved light would be with no lensing.
+
+    Parameters
+    ----------
+    model : PointLens or BinaryLens
+        The event, with any source size, limb darkening, parallax and orbits. The native engine
+        serves, whatever the model's ``method``, with an error below ``rtol * theta_E``.
+    time : `~astropy.time.Time`, Quantity or array-like
+        Times of any shape.
+    theta_E : Quantity
+        The angular Einstein radius.
+    position_angle : Quantity, optional
+        The direction in which the lens moves past the source, East of North. A model with
+        parallax already has that, as the direction of its parallax vector.
+    lens_flux_ratio : float, optional
+        The flux of the lens over that of the source. It comes from the primary.
+    blend_flux_ratio : float, optional
+        The flux of another star, which moves with the source, over that of the source.
+    blend_offset : Quantity, optional
+        That star's offset from the source, North and East. The default is none.
+
+    Returns
+    -------
+    Quantity
+        North and East, along a last axis of length 2, in the unit of ``theta_E``.
+
+    Examples
+    --------
+    A lens that moves North pushes the light South once it has passed:
+
+    >>> import astropy.units as u
+    >>> import mulens_astropy as mu
+    >>> lens = mu.PointLens(t_0=2460000, u_0=1, t_E=20)
+    >>> mu.physical.centroid_shift(lens, 2460020, theta_E=2 * u.mas, position_angle=0 * u.deg)
+    <Quantity [-0.5, -0.5] mas>
+    """
+    if not isinstance(model, (PointLens, BinaryLens)) or not model._is_unaltered():
+        raise InputError(f"model must be a PointLens or a BinaryLens, not {model!r:.60}.")
+    if others := {"convergence_K", "shear_G_real"} & set(model.param_names):
+        raise InputError(f"There is no centroid shift for a model with {min(others)}.")
+    radius = _one_angle(positive(theta_E, u.mas, "theta_E"), "theta_E").value
+    lens_light = check_number(lens_flux_ratio, "lens_flux_ratio")
+    blend_light = check_number(blend_flux_ratio, "blend_flux_ratio")
+    values = model._form.complete(model._given_values())
+    curve, shape = model._curve(time, values)
+    request = curve.request(values)
+    to_sky = radius * _heading(values, position_angle) / _turn(request, curve, values)
+
+    magnification, shift = image_centroid(request)
+    to_primary = masses_and_places(request)[1][:, 0] - (request.x + 1j * request.y)
+    # Places count from the source, so its own unlensed light has no moment.
+    moment = lens_light * to_primary * to_sky + blend_light * _offset(blend_offset)
+    others_light = lens_light + blend_light
+    lensed = (shift * to_sky + moment / magnification) / (1 + others_light / magnification)
+    total = lensed - moment / (1 + others_light)
+    return (np.column_stack([total.real, total.imag]).reshape(*shape, 2) * u.mas).to(theta_E.unit)
+
+
+def _turn(request: MagnificationRequest, curve: Curve, values: Values) -> Complexes:
+    """What takes a step on the sky, with the lens's motion real, into the model's frame.
+
+    The lens is at tau + i beta from the source, and each effect only shifts or turns that.
+    """
+    moved = curve.request(values | {"u_0": values["u_0"] + 1})
+    return 1j * ((moved.x - request.x) + 1j * (moved.y - request.y))
+
+
+def _heading(values: Values, position_angle: Any) -> complex:
+    """The lens's direction of motion, as North + i East."""
+    parallax = complex(values.get("pi_E_N", 0.0), values.get("pi_E_E", 0.0))
+    if parallax and position_angle is not None:
+        raise InputError("The model's parallax sets the direction; leave out position_angle.")
+    if parallax:
+        return parallax / abs(parallax)
+    if position_angle is None:
+        raise InputError(
+            "Without parallax the model does not say which way the lens moves: give "
+            "position_angle, East of North."
+        )
+    angle = _one_angle(finite(position_angle, u.rad, "position_angle"), "position_angle")
+    return cmath.rect(1.0, angle.value)
+
+
+def _offset(blend_offset: Any) -> complex:
+    if blend_offset is None:
+        return 0j
+    offset = finite(blend_offset, u.mas, "blend_offset")
+    if offset.shape != (2,):
+        raise InputError(f"blend_offset must be North and East, not of shape {offset.shape}.")
+    return complex(*offset.value)
+
+
+def _one_angle(angle: u.Quantity, name: str) -> u.Quantity:
+    if not angle.isscalar:
+        raise InputError(f"{name} must be one angle, not an array of shape {angle.shape}.")
+    return angle
