@@ -2,21 +2,22 @@
 
 import numpy as np
 from numpy.polynomial import polynomial
-from scipy.optimize import linear_sum_assignment
 
+from mulens_astropy.geometry._caustics import as_rows, check_point_count
 from mulens_astropy.kernels.jit import Complexes, Floats
 
 
 def sheet_curves(
     masses: Floats, places: Floats, convergence: float, shear: complex, n_points: int
-) -> list[Complexes]:
-    """Closed curves whose two rows are critical points and their caustic points, largest first.
+) -> tuple[list[Floats], list[Floats]]:
+    """The closed critical curves, largest first, and their caustics.
 
     The sheet is centred on the last mass. Critical points solve (Witt 1990)
     sum of m / (z - z_m)^2 = conj(G) + (1 - K) exp(i phase).
     """
     centre, places = places[-1], places - places[-1]
-    phases = np.linspace(0, 2 * np.pi, max(200, -(-n_points // (2 * masses.size))) + 1)
+    density = -(-check_point_count(n_points) // (2 * masses.size))
+    phases = np.linspace(0, 2 * np.pi, max(200, density) + 1)
     roots = _roots(masses, places, np.conj(shear) + (1 - convergence) * np.exp(1j * phases))
     for k in range(1, len(roots)):
         roots[k] = roots[k, _pairing(roots[k - 1], roots[k])]
@@ -31,7 +32,8 @@ def sheet_curves(
         curves.append(
             centre + np.array([z, (1 - convergence) * z - shear * z.conj() - pull.conj()])
         )
-    return sorted(curves, key=lambda curve: -np.ptp(curve[0].imag))
+    curves.sort(key=lambda curve: -np.ptp(curve[0].imag))
+    return [as_rows(z) for z, _ in curves], [as_rows(w) for _, w in curves]
 
 
 def _roots(masses: Floats, places: Floats, sums: Complexes) -> Complexes:
@@ -44,4 +46,6 @@ def _roots(masses: Floats, places: Floats, sums: Complexes) -> Complexes:
 
 
 def _pairing(before: Complexes, after: Complexes) -> np.ndarray:
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
     return linear_sum_assignment(np.abs(before[:, np.newaxis] - after) ** 2)[1]

@@ -1,14 +1,9 @@
 """The lens models."""
 
-from typing import Any
-
-from mulens_astropy import geometry
-from mulens_astropy.exceptions import InputError
-from mulens_astropy.kernels.jit import Floats
-from mulens_astropy.models._lens_model import LensModel
+from mulens_astropy.models._outlines import OutlinedModel
 
 
-class PointLens(LensModel):
+class PointLens(OutlinedModel):
     """The magnification of a source by one point mass, as a function of time.
 
     All arguments are keywords. A parameter is a Quantity, or a bare number in the unit shown.
@@ -30,6 +25,8 @@ class PointLens(LensModel):
         The orbit's tilt, its node's angle from the tau axis, and the source's angle from the node.
     xi_eccentricity, xi_omega_periapsis : float [1, deg], optional
         The shape of the source's orbit, which is a circle without them.
+    convergence_K, shear_G_real, shear_G_imag : float, optional
+        External convergence and shear, for a point source. With shear a point lens needs ``alpha``.
 
     Other Parameters
     ----------------
@@ -70,7 +67,7 @@ class PointLens(LensModel):
     _lens = "point"
 
 
-class BinaryLens(LensModel):
+class BinaryLens(OutlinedModel):
     """The magnification of a source by two point masses, as a function of time.
 
     It takes every parameter and setting of `PointLens`, and those below. Lengths are in Einstein
@@ -107,51 +104,3 @@ class BinaryLens(LensModel):
     """
 
     _lens = "binary"
-
-    def caustics(self, time: Any = None, **options: Any) -> list[Floats]:
-        """Return the caustics, in the frame of `trajectory`.
-
-        Parameters
-        ----------
-        time : `~astropy.time.Time`, Quantity or float, optional
-            One epoch, which matters if the lens orbits. The default is ``t_0_kep``.
-        **options
-            Passed to `mulens_astropy.geometry.caustics`, such as ``n_points``.
-
-        Returns
-        -------
-        list of ndarray
-            Closed curves, each of shape (n, 2).
-
-        Examples
-        --------
-        >>> import mulens_astropy as mu
-        >>> lens = mu.BinaryLens(t_0=0, u_0=0.1, t_E=20, s=1, q=0.01, alpha=30,
-        ...                      ds_dt=1, dalpha_dt=0)
-        >>> len(lens.caustics()), len(lens.caustics(365))
-        (1, 2)
-        """
-        return geometry.caustics(**self._masses(time), **options)
-
-    def critical_curves(self, time: Any = None, **options: Any) -> list[Floats]:
-        """Return the critical curves. The arguments and the result are as for `caustics`.
-
-        Examples
-        --------
-        >>> import mulens_astropy as mu
-        >>> lens = mu.BinaryLens(t_0=0, u_0=0.1, t_E=20, s=0.5, q=0.01, alpha=30)
-        >>> len(lens.critical_curves())
-        3
-        """
-        return geometry.critical_curves(**self._masses(time), **options)
-
-    def _masses(self, time: Any) -> dict[str, Any]:
-        """The lens's s and q at one epoch."""
-        if time is None:
-            values = self._form.complete(self._given_values())
-            return {"s": values["s"], "q": values["q"]}
-        # The lens is the same for every observer, and an ephemeris need not cover this epoch.
-        request, shape = self.replace(observer=None)._request(time)
-        if request.s.size != 1:
-            raise InputError(f"time must be one epoch, not an array of shape {shape}.")
-        return {"s": request.s.item(), "q": request.q}
