@@ -38,7 +38,7 @@ def caustics(*, s: float, q: float, n_points: int = 2000) -> list[Floats]:
     >>> print(planetary[:, 0].min().round(3), planetary[:, 0].max().round(3))
     0.792 0.868
     """
-    return [_rows(curve[1]) for curve in _closed_curves(s, q, n_points)]
+    return [as_rows(curve[1]) for curve in _closed_curves(s, q, n_points)]
 
 
 def critical_curves(*, s: float, q: float, n_points: int = 2000) -> list[Floats]:
@@ -60,15 +60,13 @@ def critical_curves(*, s: float, q: float, n_points: int = 2000) -> list[Floats]
     >>> len(mu.geometry.critical_curves(s=0.5, q=1.0))
     3
     """
-    return [_rows(curve[0]) for curve in _closed_curves(s, q, n_points)]
+    return [as_rows(curve[0]) for curve in _closed_curves(s, q, n_points)]
 
 
 def _closed_curves(s: float, q: float, n_points: int) -> list[Complexes]:
     """Curves whose two rows are the critical points and their caustic points."""
     s, q = check_number(check_positive(s, "s"), "s"), check_number(check_positive(q, "q"), "q")
-    if not (isinstance(n_points, numbers.Integral) and 1 <= n_points <= _MOST_POINTS):
-        raise InputError(f"n_points must be an integer from 1 to {_MOST_POINTS}, not {n_points!r}.")
-    density = -(-int(n_points) // BRANCHES)
+    density = -(-check_point_count(n_points) // BRANCHES)
     points = np.empty((2, BRANCHES, density + MAX_NODES), complex)
     lengths = np.zeros(BRANCHES, np.int64)
     sample_branches(s, q, density, points[0], points[1], lengths)
@@ -96,5 +94,13 @@ def _take_curve(branches: list[Complexes]) -> Complexes:
     return np.hstack([piece[:, :-1] for piece in pieces] + [pieces[0][:, :1]])
 
 
-def _rows(points: Complexes) -> Floats:
+def as_rows(points: Complexes) -> Floats:
+    """A row (x, y) for each point."""
     return np.column_stack([points.real, points.imag])
+
+
+def check_point_count(n_points: int) -> int:
+    """Refuse a number of points that is not an integer, or would not fit in memory."""
+    if not (isinstance(n_points, numbers.Integral) and 1 <= n_points <= _MOST_POINTS):
+        raise InputError(f"n_points must be an integer from 1 to {_MOST_POINTS}, not {n_points!r}.")
+    return int(n_points)

@@ -69,7 +69,7 @@ class OutlinedModel(LensModel):
 def _outlines(request: MagnificationRequest, n_points: int) -> tuple[list[Floats], list[Floats]]:
     """The critical curves and the caustics."""
     if request.lens == "binary" and request._sheet is None:
-        lens = {"s": request.s.item(), "q": request.q, "n_points": n_points}
+        lens: dict[str, Any] = {"s": request.s.item(), "q": request.q, "n_points": n_points}
         return geometry.critical_curves(**lens), geometry.caustics(**lens)
     masses, places = masses_and_places(request)
     convergence, shear = request._sheet or (0.0, 0j)

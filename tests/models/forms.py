@@ -34,6 +34,9 @@ FORMS = [
     )
 ]
 FORMS += [{"t_0": T_0} | TRAJECTORIES[0] | orbit | extra for orbit in ORBITS for extra in EXTRAS]
+SHEAR = {"shear_G_real": 0.1, "shear_G_imag": -0.05, "alpha": 50.0}
+SHEETS = [{"convergence_K": 0.1}, SHEAR | PARALLAXES[1], SHEAR | BINARY | {"convergence_K": 0.1}]
+FORMS += [{"t_0": T_0} | TRAJECTORIES[0] | sheet for sheet in SHEETS]
 
 
 def build(arguments):

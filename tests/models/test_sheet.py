@@ -124,6 +124,25 @@ def test_shear_acts_as_a_distant_mass():
     np.testing.assert_allclose(np.add(found, behind_the_distant_mass), expected, rtol=1e-3)
 
 
+@pytest.mark.parametrize("lens", [{}, {"s": 1.3, "q": 0.1}])
+def test_the_magnification_diverges_on_one_side_of_each_caustic(lens):
+    sheet = {"convergence_K": 0.1, "shear_G_real": 0.1, "shear_G_imag": 0.15, "alpha": 180}
+    model = (mu.BinaryLens if lens else mu.PointLens)(t_0=0, u_0=1, t_E=1, **sheet, **lens)
+    for curve in model.caustics():
+        assert np.array_equal(curve[0], curve[-1])
+        assert np.hypot(*np.diff(curve, axis=0).T).max() < 0.02
+        for x, y in curve[37::200]:
+            sides = [model.replace(u_0=y + step)(x) for step in (-1e-8, 1e-8)]
+            assert max(sides) > 300
+
+
+def test_convergence_widens_the_einstein_ring():
+    model = mu.PointLens(**TRACK, convergence_K=0.36)
+    (ring,), (caustic,) = model.critical_curves(), model.caustics()
+    np.testing.assert_allclose(np.hypot(*ring.T), 1.25)
+    assert caustic.tolist() == [[0, 0]]
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -8,7 +8,7 @@ from mulens_astropy.kernels.profile import Profile, brightness
 
 @kernel
 def disc_moments(u: Floats, rho: float, profile: Profile, rule: Floats, out: Floats) -> None:
-    """Fill ``out`` with A times the centroid's distance beyond the disc's centre; as `lee_curve`."""
+    """Fill ``out`` with A times the centroid's shift outwards; the rest is as in `lee_curve`."""
     for i in range(out.size):
         span = math.pi / 2 if u[i] <= rho else math.asin(rho / u[i])
         total = 0.0
@@ -23,7 +23,7 @@ def disc_moments(u: Floats, rho: float, profile: Profile, rule: Floats, out: Flo
 
 @subkernel
 def _ray(u: float, cosine: float, half: float, rho: float, profile: Profile, rule: Floats) -> float:
-    """The integral along one chord. A point at r has A times shift = 1 / sqrt(r^2 + 4) (Walker 1995).
+    """One chord's integral. A point at r has A times shift = 1 / sqrt(r^2 + 4) (Walker 1995).
 
     The unlensed light has no moment about the centre, so only the excess A - 1 is summed.
     """
