@@ -9,6 +9,7 @@ NAMES = (
     "light_curves",
     "random_curves",
     "orbit",
+    "gradient",
     "point_chi2",
     "finite_point",
     "sampling",

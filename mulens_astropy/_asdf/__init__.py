@@ -11,6 +11,7 @@ _MANIFEST = f"{_PREFIX}/manifests/mulens_astropy-1.0.0"
 
 LENS_TYPES = ("mulens_astropy.models._any_form.ANY_FORM",)
 BLEND_TYPES = ("mulens_astropy.models.Blend",)
+COMPOUND_TYPES = ("mulens_astropy.models._compound.LensCompound",)
 MAGNITUDE_TYPES = ("mulens_astropy.models.Magnitude",)
 
 
@@ -46,7 +47,7 @@ class _Unavailable:
     """Without asdf-astropy, this leaves other uses of asdf undisturbed and refuses ours."""
 
     tags = tags_of("*")
-    types = (*LENS_TYPES, *BLEND_TYPES, *MAGNITUDE_TYPES)
+    types = (*LENS_TYPES, *BLEND_TYPES, *MAGNITUDE_TYPES, *COMPOUND_TYPES)
 
     def _refuse(self, *arguments: Any) -> None:
         raise MissingExtraError(

@@ -1,5 +1,6 @@
 """Converters of the models. A lens is stored as the keywords that its form declares."""
 
+import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +10,7 @@ from asdf.treeutil import walk_and_modify
 from asdf_astropy.converters.transform.core import TransformConverterBase, parameter_to_value
 
 from mulens_astropy import models
-from mulens_astropy._asdf import BLEND_TYPES, LENS_TYPES, MAGNITUDE_TYPES, tags_of
+from mulens_astropy._asdf import BLEND_TYPES, COMPOUND_TYPES, LENS_TYPES, MAGNITUDE_TYPES, tags_of
 from mulens_astropy._asdf._settings import load_method, store_method
 from mulens_astropy.exceptions import InputError
 
@@ -93,7 +94,27 @@ class MagnitudeConverter(_ModelConverter):
         return models.Magnitude(node["zero_point"])
 
 
-CONVERTERS = (LensConverter, BlendConverter, MagnitudeConverter)
+class CompoundConverter:
+    """Leaves a compound to asdf-astropy, which knows only the exact class that it derives from."""
+
+    tags = ()
+    types = COMPOUND_TYPES
+
+    def select_tag(self, model: Any, tags: Any, ctx: Any) -> None:
+        return None
+
+    def to_yaml_tree(self, model: Any, tag: str, ctx: Any) -> Any:
+        from astropy.modeling import CompoundModel
+
+        plain = copy.copy(model)
+        plain.__class__ = CompoundModel
+        return plain
+
+    def from_yaml_tree(self, node: Any, tag: str, ctx: Any) -> None:
+        """No file holds one: asdf-astropy applies the operator, which makes it again."""
+
+
+CONVERTERS = (LensConverter, BlendConverter, MagnitudeConverter, CompoundConverter)
 
 
 def _refuse_functions(model: Any) -> None:

@@ -89,7 +89,7 @@ class Event:
         """Return the chi2 of all the good points, summed in flux."""
         route, values = self._present()
         fits = route.photometry.blank_fits()
-        return _checked(route.fit(values, fits), route, fits)
+        return _checked(route.fit(values, route.photometry.datasets, fits), route, fits)
 
     def chi2_per_point(self) -> list[Floats]:
         """Return each dataset's terms of chi2, in the order of its rows; 0 where it is bad."""
@@ -134,6 +134,8 @@ class Event:
         ----------
         names : list of str
             The parameters to vary. ``"log_"`` before a name stands for its base-10 logarithm.
+            ``"source_flux[OGLE]"`` or ``"blend_flux[0]"`` varies a flux instead of fitting it, by
+            the name or the position of its dataset.
         workers : int, optional
             The number of threads, or -1 for all cores. It never changes a result.
 
@@ -142,13 +144,14 @@ class Event:
         Objective
             A snapshot, which neither changes the event nor follows changes to it.
         """
-        self.chi2()
-        return Objective(self.model, self._present()[0], names, workers)
+        route, _, fits = self._solve()
+        return Objective(self.model, route, fits, names, workers)
 
     def _solve(self) -> tuple[Route, Floats, Floats]:
         route, values = self._present()
-        magnification, fits = route.magnification(values), route.photometry.blank_fits()
-        _checked(route.fit_to(magnification, fits), route, fits)
+        fits = route.photometry.blank_fits()
+        chi2, magnification = route.solve(values, route.photometry.datasets, fits)
+        _checked(chi2, route, fits)
         return route, magnification, fits
 
     def _present(self) -> tuple[Route, Values]:

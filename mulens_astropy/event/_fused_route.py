@@ -13,6 +13,7 @@ from mulens_astropy.kernels import fused
 from mulens_astropy.kernels.chi2 import SUMMARY_SIZE, fit_summaries
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.kernels.threads import run_shares
+from mulens_astropy.models._derivatives import by_given_parameters
 from mulens_astropy.models._effects._base import Values
 from mulens_astropy.models._effects._parallax import Parallax
 from mulens_astropy.models._effects._rectilinear import Rectilinear
@@ -20,6 +21,7 @@ from mulens_astropy.models._lens_model import LensModel
 
 # Fewer points than this take less time than waking a thread does.
 _POINTS_PER_THREAD = 50_000
+_LENS = ("t_0", "u_0", "t_E", "pi_E_N", "pi_E_E")
 
 
 class FusedRoute(LensRoute):
@@ -36,17 +38,18 @@ class FusedRoute(LensRoute):
         super().__init__(model, [replace(one, limb_darkening=None) for one in series])
         tables, data = self.curves[0].tables, self.photometry
         self._epochs = tables[Rectilinear.name], tables.get(Parallax.name, np.empty((2, 0)))
-        self._tables = (*self._epochs, data.points, data.chunks, data.datasets)
+        self._tables = (*self._epochs, data.points, data.chunks)
+        self._with_datasets = (*self._tables, data.datasets)
 
     def magnification(self, values: Values, workers: int = 1) -> Floats:
         magnification = np.empty(self.photometry.size)
         fused.magnify_span(_lens(values), *self._epochs, 0, magnification)
         return magnification
 
-    def fit(self, values: Values, fits: Floats, workers: int = 1) -> float:
+    def fit(self, values: Values, held: Floats, fits: Floats, workers: int = 1) -> float:
         data = self.photometry
         if workers == 1:
-            return fused.fit_lens(_lens(values), *self._tables, fits)
+            return fused.fit_lens(_lens(values), *self._tables, held, fits)
         lens, summaries = _lens(values), np.empty((len(data.chunks), SUMMARY_SIZE))
         parts = _even_parts(len(data.chunks), _threads(workers, data.size))
 
@@ -55,24 +58,33 @@ class FusedRoute(LensRoute):
             fused.summarise_chunks(lens, *self._epochs, data.points, chunks, out)
 
         run_shares(work, len(parts))
-        return fit_summaries(summaries, data.datasets, fits)
+        return fit_summaries(summaries, held, fits)
 
     def chi2(self, values: Values, workers: int = 1) -> float:
         if workers == 1 or self.photometry.size < 2 * _POINTS_PER_THREAD:
-            return fused.chi2_of_lens(_lens(self.form.complete(values)), *self._tables)
+            return fused.chi2_of_lens(_lens(self.form.complete(values)), *self._with_datasets)
         return super().chi2(values, workers)
 
-    def chi2_of_rows(self, shared: Values, columns: Values, workers: int) -> Floats:
+    def gradient(
+        self, values: Values, names: Sequence[str], held: Floats, by_flux: Floats, workers: int
+    ) -> tuple[float, list[float]]:
+        chi2, by_lens = fused.gradient_of_lens(_lens(values), *self._tables, held, by_flux)
+        slopes = by_given_parameters(self.form, values, dict(zip(_LENS, by_lens, strict=True)))
+        return chi2, [slopes[name] for name in names]
+
+    def fit_rows(
+        self, shared: Values, columns: Values, held: Floats, fits: Floats, workers: int
+    ) -> Floats:
         values = shared | columns
         physical = self.form.complete_rows(values)
-        lenses = np.empty((physical.size, 5))
+        lenses, chi2 = np.empty((len(fits), len(_LENS))), np.empty(len(fits))
         for index, column in enumerate(_lens(values)):
             lenses[:, index] = column
-        chi2 = np.empty(physical.size)
         parts = _even_parts(chi2.size, _threads(workers, chi2.size * self.photometry.size))
 
         def work(share: int) -> None:
-            fused.chi2_of_lenses(lenses[parts[share]], *self._tables, chi2[parts[share]])
+            rows = parts[share]
+            fused.fit_lenses(lenses[rows], *self._tables, held[rows], fits[rows], chi2[rows])
 
         run_shares(work, len(parts))
         return np.where(physical, chi2, np.inf)

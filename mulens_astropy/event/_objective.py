@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import math
 from collections.abc import Sequence
@@ -9,19 +10,22 @@ from typing import Any
 
 import numpy as np
 
+from mulens_astropy.event._fluxes import SampledFluxes, is_flux
+from mulens_astropy.event._jacobian import residual_slopes
 from mulens_astropy.event._routes import Route
-from mulens_astropy.event._variables import Variables
+from mulens_astropy.event._variables import Variables, _check_names, bare_names
 from mulens_astropy.exceptions import InputError, ParameterError
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.magnification._checks import check_workers
+from mulens_astropy.models._effects._base import Values
 
 
 class Objective:
     """The chi2 of an event as a function of some parameters. `Event.objective` makes one.
 
     It can be pickled, and called from several threads. Parameters are bare numbers in their
-    standard units. The fluxes are fitted anew at each call, and tied parameters follow their
-    ties. Values that are unphysical, NaN or outside a parameter's bounds give a chi2 of inf.
+    standard units. Fluxes that are not among them are fitted anew at each call, and tied parameters
+    follow their ties. Values that are unphysical, NaN or out of bounds give a chi2 of inf.
 
     Examples
     --------
@@ -41,11 +45,15 @@ class Objective:
     <PointLens(t_0=2460000.0 d, u_0=0.01, t_E=25.0 d)>
     """
 
-    def __init__(self, model: Any, route: Route, names: Sequence[str], workers: int) -> None:
+    def __init__(
+        self, model: Any, route: Route, fits: Floats, names: Sequence[str], workers: int
+    ) -> None:
         check_workers(workers)
         self._workers = workers
-        self._variables = Variables(model, names)
-        self._shape = (len(self._variables.names),)
+        names = _check_names(names)
+        self._fluxes = SampledFluxes(list(filter(is_flux, bare_names(names))), route.photometry)
+        self._variables = Variables(model, names, self._fluxes.fitted(fits))
+        self._shape = (len(names),)
         self._route = copy.deepcopy(route)  # the user may go on to change a method object
 
     @property
@@ -61,39 +69,85 @@ class Objective:
     def __call__(self, x: Any) -> Any:
         """Return chi2 for one set of parameters, or an array of chi2 for a 2-D array of rows."""
         x = self._as_array(x)
-        # -1 is resolved now, since the objective may have been sent to another machine.
-        workers = self._workers if self._workers > 0 else check_workers(self._workers)
-        if x.shape == self._shape:
-            return self._chi2_of_row(x.tolist(), workers)
-        if x.ndim != 2 or x.shape[1:] != self._shape:
-            raise self._wrong_shape(x, ", or rows of them")
-        if self._variables.tied or len(x) < 2:
-            return np.array([self._chi2_of_row(row, workers) for row in x.tolist()])
-        columns, allowed = self._variables.columns(x)
-        chi2 = np.full(len(x), np.inf)
-        chi2[allowed] = self._route.chi2_of_rows(self._variables.initial, columns, workers)
-        return chi2
+        if x.shape != self._shape or self._fluxes.places:
+            return self._fit(x)[0]
+        try:
+            return self._route.chi2(self._variables.values(x.tolist()), self._threads())
+        except ParameterError:
+            return math.inf
 
     def log_likelihood(self, x: Any) -> Any:
         """Return -chi2 / 2, for one set of parameters or for rows of them."""
         return -0.5 * self(x)
+
+    def chi2_and_fluxes(self, x: Any) -> tuple[Any, Floats]:
+        """Return chi2 and the fluxes that gave it, for one set of parameters or for rows of them.
+
+        Parameters
+        ----------
+        x : array-like
+            One number for each of `names`, or rows of them.
+
+        Returns
+        -------
+        chi2 : float or ndarray
+            The same as from a call.
+        fluxes : ndarray
+            The last two axes run over the datasets, and over the source flux and the blend flux.
+            They are NaN where chi2 is inf.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mulens_astropy as mu
+        >>> lens, days = mu.PointLens(t_0=2460000, u_0=0.1, t_E=20), 2459950 + np.arange(100)
+        >>> data = mu.MulensData.from_fluxes(days, 100 * lens(days) + 7, 1.0)  # simulated
+        >>> mu.Event(lens, data).objective(["t_E"]).chi2_and_fluxes([20])[1]
+        array([[100.,   7.]])
+        """
+        chi2, fits = self._fit(self._as_array(x))
+        fits[np.isinf(chi2)] = np.nan
+        return chi2, self._route.photometry.fluxes(fits)
 
     def residuals(self, x: Any) -> Floats:
         """Return (flux - model) / flux_err at the good rows of each dataset in turn.
 
         Their squares add up to chi2, as least-squares optimisers expect; all are inf where it is.
         """
-        row, route = self._one_row(x), self._route
-        data = route.photometry
-        try:
-            values = route.complete(self._variables.values(row))
-            magnification = route.magnification(values, check_workers(self._workers))
-        except ParameterError:
-            return np.full(data.size, np.inf)
-        fits = data.blank_fits()
-        if route.fit_to(magnification, fits) == math.inf:
-            return np.full(data.size, np.inf)
-        return np.concatenate(data.normalised_residuals(magnification, fits))
+        row, data = self._one_row(x), self._route.photometry
+        with contextlib.suppress(ParameterError):
+            values, held, fits = self._prepare(row)
+            chi2, magnification = self._route.solve(values, held, fits, self._threads())
+            if chi2 < math.inf:
+                return np.concatenate(data.normalised_residuals(magnification, fits))
+        return np.full(data.size, np.inf)
+
+    def gradient(self, x: Any) -> Floats:
+        """Return the derivative of chi2 by each element of ``x``; all are NaN where chi2 is inf."""
+        row, moving = self._one_row(x), self._variables.moving
+        with contextlib.suppress(ParameterError):
+            values, held, by_flux = self._prepare(row)
+            chi2, by_moving = self._route.gradient(values, moving, held, by_flux, self._threads())
+            if chi2 < math.inf:
+                slopes = dict(zip(moving, by_moving, strict=True)) | self._fluxes.fitted(by_flux)
+                return self._variables.chain(values, slopes)
+        return np.full(self._shape, np.nan)
+
+    def jacobian(self, x: Any) -> Floats:
+        """Return the derivatives of `residuals`, with a column for each element of ``x``.
+
+        They allow for the change in the fitted fluxes. All are NaN where chi2 is inf.
+        """
+        row, moving, data = self._one_row(x), self._variables.moving, self._route.photometry
+        with contextlib.suppress(ParameterError):
+            values, held, fits = self._prepare(row)
+            chi2, curve = self._route.linearise(values, moving, held, fits, self._threads())
+            if chi2 < math.inf:
+                places = self._fluxes.places
+                rows = residual_slopes(data, curve, list(places.values()), held, fits)
+                slopes = dict(zip([*moving, *places], rows, strict=True))
+                return self._variables.chain(values, slopes).T
+        return np.full((data.size, *self._shape), np.nan)
 
     def to_model(self, x: Any) -> Any:
         """Return a new model with these parameters. Unphysical ones raise `ParameterError`."""
@@ -101,11 +155,41 @@ class Objective:
         self._route.complete(dict(values))
         return self._variables.model_with(values)
 
-    def _chi2_of_row(self, row: list[float], workers: int) -> float:
+    def _threads(self) -> int:
+        # -1 is resolved now, since the objective may have been sent to another machine.
+        return self._workers if self._workers > 0 else check_workers(self._workers)
+
+    def _prepare(self, row: list[float]) -> tuple[Values, Floats, Floats]:
+        """The completed values, the table of datasets with its held fluxes, and blank fits."""
+        values, data = self._route.complete(self._variables.values(row)), self._route.photometry
+        held = self._fluxes.tables(values, 1)[0] if self._fluxes.places else data.datasets
+        return values, held, data.blank_fits()
+
+    def _fit(self, x: Floats) -> tuple[Any, Floats]:
+        """chi2 and the fits, for one row or for many."""
+        if x.shape == self._shape:
+            return self._fit_row(x.tolist())
+        if x.ndim != 2 or x.shape[1:] != self._shape:
+            raise self._wrong_shape(x, ", or rows of them")
+        chi2 = np.full(len(x), np.inf)
+        fits = np.empty((len(x), *self._route.photometry.fits_shape))
+        if self._variables.tied or len(x) < 2:
+            for index, row in enumerate(x.tolist()):
+                chi2[index], fits[index] = self._fit_row(row)
+            return chi2, fits
+        columns, allowed = self._variables.columns(x)
+        found = fits[allowed]
+        shared, held = self._variables.initial, self._fluxes.tables(columns, len(found))
+        chi2[allowed] = self._route.fit_rows(shared, columns, held, found, self._threads())
+        fits[allowed] = found
+        return chi2, fits
+
+    def _fit_row(self, row: list[float]) -> tuple[float, Floats]:
         try:
-            return self._route.chi2(self._variables.values(row), workers)
+            values, held, fits = self._prepare(row)
+            return self._route.fit(values, held, fits, self._threads()), fits
         except ParameterError:
-            return math.inf
+            return math.inf, self._route.photometry.blank_fits()
 
     def _one_row(self, x: Any) -> list[float]:
         x = self._as_array(x)

@@ -6,7 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from mulens_astropy.event._series import Series
-from mulens_astropy.kernels.chi2 import CHUNK_SIZE, FIT_SIZE, LEVEL, ORIGIN_A, ORIGIN_F, SOURCE
+from mulens_astropy.kernels.chi2 import (
+    BLEND,
+    CHUNK_SIZE,
+    FIT_SIZE,
+    LEVEL,
+    ORIGIN_A,
+    ORIGIN_F,
+    SOURCE,
+    fit_magnification,
+)
 from mulens_astropy.kernels.jit import Floats
 
 
@@ -29,19 +38,27 @@ class Photometry:
             datasets.append((first, len(chunks), one.source_flux, one.blend_flux))
         self.chunks = np.array(chunks, dtype=np.int64)
         self.datasets = np.array(datasets, dtype=np.float64)
-        self._orders = [one.rows.argsort() for one in series]
-        self._fits_shape = (len(series), FIT_SIZE)
+        self.orders = [one.rows.argsort() for one in series]
+        self.fits_shape = (len(series), FIT_SIZE)
 
     def blank_fits(self) -> Floats:
         """A table for a kernel to fill with each dataset's fit."""
-        return np.empty(self._fits_shape)
+        return np.empty(self.fits_shape)
+
+    def fit(self, magnification: Floats, held: Floats, fits: Floats) -> float:
+        """Fill ``fits`` and return chi2. ``held`` is ``datasets``, or a copy with other fluxes."""
+        return fit_magnification(magnification, self.points, self.chunks, held, fits)
+
+    def fluxes(self, fits: Floats) -> Floats:
+        """The source and blend fluxes in any array of fits."""
+        return fits[..., [SOURCE, BLEND]]
 
     def normalised_residuals(self, magnification: Floats, fits: Floats) -> list[Floats]:
         """(flux - model) / flux_err for each dataset, in the order of its rows."""
         return [
             (flux_residuals(one.flux, magnification[span], fit) / one.flux_err)[order]
             for one, span, order, fit in zip(
-                self.series, self.spans, self._orders, fits, strict=True
+                self.series, self.spans, self.orders, fits, strict=True
             )
         ]
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import math
 import threading
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -13,11 +15,13 @@ import numpy as np
 from mulens_astropy.event._photometry import Photometry
 from mulens_astropy.event._series import Series
 from mulens_astropy.exceptions import InputError, ParameterError
-from mulens_astropy.kernels.chi2 import fit_magnification
+from mulens_astropy.kernels.chi2 import chi2_slopes, weighted_sum
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.kernels.threads import run_shares
 from mulens_astropy.models import Blend, Magnitude
 from mulens_astropy.models._curve import Curve
+from mulens_astropy.models._derivatives import differentiate
+from mulens_astropy.models._differences import derivative
 from mulens_astropy.models._effects._base import Values
 from mulens_astropy.models._lens_model import LensModel
 from mulens_astropy.models._parameters import write_values
@@ -29,6 +33,13 @@ _NOT_MAGNIFICATION = (
     "An event's model must give one dimensionless magnification for each time. Leave out any "
     "flux or magnitude model: the event fits the fluxes itself."
 )
+
+
+class Linearised(NamedTuple):
+    """The magnification of every point, and its slope by each of some parameters."""
+
+    magnification: Floats
+    slopes: Sequence[Floats]
 
 
 class Route:
@@ -45,21 +56,52 @@ class Route:
         """The magnification of every point, for values that `complete` has passed."""
         raise NotImplementedError
 
-    def fit(self, values: Values, fits: Floats, workers: int = 1) -> float:
-        """Fill ``fits`` and return chi2, for values that `complete` has passed."""
-        return self.fit_to(self.magnification(values, workers), fits)
+    def differentiate(self, values: Values, names: Sequence[str], workers: int) -> Linearised:
+        """`magnification`, and its slope by each of the named parameters."""
+        raise NotImplementedError
 
-    def fit_to(self, magnification: Floats, fits: Floats) -> float:
-        """Fill ``fits`` and return chi2, given the magnification."""
+    def fit(self, values: Values, held: Floats, fits: Floats, workers: int = 1) -> float:
+        """Fill ``fits`` and return chi2. ``held`` is as in `Photometry.fit`."""
+        return self.solve(values, held, fits, workers)[0]
+
+    def solve(
+        self, values: Values, held: Floats, fits: Floats, workers: int = 1
+    ) -> tuple[float, Floats]:
+        """`fit`, and the magnification that was fitted."""
+        magnification = self.magnification(values, workers)
+        return self.photometry.fit(magnification, held, fits), magnification
+
+    def linearise(
+        self, values: Values, names: Sequence[str], held: Floats, fits: Floats, workers: int
+    ) -> tuple[float, Linearised]:
+        """`fit`, and the magnification that was fitted with its slopes."""
+        curve = self.differentiate(values, names, workers)
+        return self.photometry.fit(curve.magnification, held, fits), curve
+
+    def gradient(
+        self, values: Values, names: Sequence[str], held: Floats, by_flux: Floats, workers: int
+    ) -> tuple[float, list[float]]:
+        """chi2 and its derivatives by the named parameters; ``by_flux`` is as in `chi2_slopes`."""
         data = self.photometry
-        return fit_magnification(magnification, data.points, data.chunks, data.datasets, fits)
+        fits = data.blank_fits()
+        chi2, curve = self.linearise(values, names, held, fits, workers)
+        if chi2 == math.inf:
+            return chi2, []
+        weights = chi2_slopes(curve.magnification, data.points, data.chunks, held, fits, by_flux)
+        return chi2, [weighted_sum(weights, slope) for slope in curve.slopes]
 
     def chi2(self, values: Values, workers: int = 1) -> float:
         """Return chi2 alone, for values that `complete` has yet to pass."""
-        return self.fit(self.complete(values), self.photometry.blank_fits(), workers)
+        data = self.photometry
+        return self.fit(self.complete(values), data.datasets, data.blank_fits(), workers)
 
-    def chi2_of_rows(self, shared: Values, columns: Values, workers: int) -> Floats:
-        """Return chi2, or inf, for each row of ``columns``; ``shared`` has the other values."""
+    def fit_rows(
+        self, shared: Values, columns: Values, held: Floats, fits: Floats, workers: int
+    ) -> Floats:
+        """`fit` for each row of ``columns``, ``held`` and ``fits``; inf where it is unphysical.
+
+        ``shared`` has the other values.
+        """
         rows = np.column_stack(list(columns.values())).tolist()
         chi2 = np.full(len(rows), np.inf)
         # Rows differ much in cost, so each thread takes the next one that is waiting.
@@ -70,7 +112,7 @@ class Route:
                 for index in waiting:
                     values = shared | dict(zip(columns, rows[index], strict=True))
                     with contextlib.suppress(ParameterError):
-                        chi2[index] = self.chi2(values)
+                        chi2[index] = self.fit(self.complete(values), held[index], fits[index])
             finally:
                 list(waiting)  # after an error or Ctrl-C, leave the other threads nothing to do
 
@@ -103,10 +145,24 @@ class LensRoute(Route):
     def magnification(self, values: Values, workers: int = 1) -> Floats:
         if not self._places:
             return self.curves[0].magnification(values, workers)
-        magnification = np.empty(self.photometry.size)
-        for curve, places in zip(self.curves, self._places, strict=True):
-            magnification[places] = curve.magnification(values, workers)
-        return magnification
+        return self._joined([curve.magnification(values, workers) for curve in self.curves])
+
+    def differentiate(self, values: Values, names: Sequence[str], workers: int) -> Linearised:
+        parts = []
+        for curve in self.curves:
+            magnification, slopes = differentiate(curve, values, names, workers)
+            parts.append([magnification, *(slopes[name] for name in names)])
+        magnification, *rows = (self._joined(list(row)) for row in zip(*parts, strict=True))
+        return Linearised(magnification, rows)
+
+    def _joined(self, parts: list[Floats]) -> Floats:
+        """One array for all the points, from one for each curve."""
+        if not self._places:
+            return parts[0]
+        whole = np.empty(self.photometry.size)
+        for part, places in zip(parts, self._places, strict=True):
+            whole[places] = part
+        return whole
 
 
 class GenericRoute(Route):
@@ -130,9 +186,33 @@ class GenericRoute(Route):
         return values
 
     def magnification(self, values: Values, workers: int = 1) -> Floats:
+        return self._evaluate(self._copies, values)
+
+    def differentiate(self, values: Values, names: Sequence[str], workers: int) -> Linearised:
+        def moved(name: str, value: float) -> Floats:
+            return self._evaluate(self._sharp_copies, values | {name: value})
+
+        centre = self._evaluate(self._sharp_copies, values)
+        slopes = [
+            derivative(functools.partial(moved, name), float(values[name]), centre)
+            for name in names
+        ]
+        return Linearised(self.magnification(values), slopes)
+
+    @functools.cached_property
+    def _sharp_copies(self) -> list[Any]:
+        """Copies whose magnifications are accurate enough to be differenced."""
+        with MODEL_LOCK:
+            copies = [model.copy() for model in self._copies]
+        for model in copies:
+            for lens in lenses_in(model):
+                lens.rtol = max(lens.rtol / 100, 1e-8)
+        return copies
+
+    def _evaluate(self, copies: list[Any], values: Values) -> Floats:
         parts = []
         with MODEL_LOCK:
-            for model, one in zip(self._copies, self.photometry.series, strict=True):
+            for model, one in zip(copies, self.photometry.series, strict=True):
                 write_values(model, values)
                 parts.append(_call(model, one.days * self._day))
         return np.concatenate(parts)

@@ -14,18 +14,25 @@ from mulens_astropy.kernels.jit import Booleans, Floats
 from mulens_astropy.models._effects._base import Values
 from mulens_astropy.models._form import suggestion
 from mulens_astropy.models._parameters import plain_number, read_values, write_values
+from mulens_astropy.models._ties import follow_ties, tie_slopes
 
 _LOG = "log_"
 
 
 class Variables:
-    """The parameters that an objective varies, and a private copy of their model."""
+    """The parameters that an objective varies, and a private copy of their model.
 
-    def __init__(self, model: Any, names: Sequence[str]) -> None:
-        self.names = _check_names(names)
+    ``fluxes`` has the starting values of any targets that are not parameters of the model.
+    """
+
+    def __init__(self, model: Any, names: Sequence[str], fluxes: Values | None = None) -> None:
+        self.names, fluxes = _check_names(names), fluxes or {}
         self._model = model.copy()
         self.initial = read_values(self._model)
-        self._targets = [_target(model, name) for name in self.names]
+        self._targets = [
+            bare if bare in fluxes else _target(model, name)
+            for name, bare in zip(self.names, bare_names(self.names), strict=True)
+        ]
         if len(set(self._targets)) < len(self._targets):
             raise InputError(f"names has a parameter twice: {self.names}.")
         self._places = list(enumerate(self._targets))
@@ -36,7 +43,9 @@ class Variables:
             for name, bounds in model.bounds.items()
             if bounds != (None, None) and name in (*self._targets, *self.tied)
         ]
-        self.start = [self._start(target) for target in self._targets]
+        self._free = [target for target in self._targets if target not in fluxes]
+        self.moving = [*self._free, *self.tied]
+        self.start = [self._start(name, (self.initial | fluxes)[name]) for name in self._targets]
         self._follow_ties(self.initial.copy())  # so that a faulty tie is an error, not an inf
 
     def values(self, row: list[float]) -> Values:
@@ -68,6 +77,18 @@ class Variables:
             allowed &= (low <= columns[name]) & (columns[name] <= high)
         return {name: column[allowed] for name, column in columns.items()}, allowed
 
+    def chain(self, values: Values, slopes: Values) -> Floats:
+        """Slopes by each element of the vector, from those by ``moving`` and by the fluxes."""
+        rows = np.array([slopes[name] for name in self._targets])
+        if self.tied and self._free:
+            with MODEL_LOCK:
+                rates = tie_slopes(self._model, self.tied, self._free, values)
+            free = [self._targets.index(name) for name in self._free]
+            rows[free] += rates @ np.array([slopes[name] for name in self.tied])
+        for name in self._logarithmic:
+            rows[self._targets.index(name)] *= values[name] * math.log(10)
+        return rows
+
     def model_with(self, values: Values) -> Any:
         """A new model with these values."""
         with MODEL_LOCK:
@@ -76,16 +97,11 @@ class Variables:
         return model
 
     def _follow_ties(self, values: Values) -> None:
-        """Apply the ties in the order of the parameters, as astropy's fitters do."""
         with MODEL_LOCK:
-            write_values(self._model, values)
-            for name in self.tied:
-                parameter = getattr(self._model, name)
-                result = parameter.tied(self._model)
-                values[name] = parameter.value = plain_number(result, parameter.unit, name)
+            follow_ties(self._model, self.tied, values)
 
-    def _start(self, name: str) -> float:
-        value = plain_number(self.initial[name], None, name)
+    def _start(self, name: str, initial: Any) -> float:
+        value = plain_number(initial, None, name)
         for bounded, low, high in self._bounds:
             if bounded == name and not low <= value <= high:
                 raise _out_of_bounds(name, value, low, high)
@@ -94,6 +110,11 @@ class Variables:
         if value <= 0:
             raise ParameterError(f"{_LOG}{name} needs {name} > 0, but it is {value}. Vary {name}.")
         return math.log10(value)
+
+
+def bare_names(names: Any) -> list[str]:
+    """The names without the prefix of a logarithm."""
+    return [name.removeprefix(_LOG) for name in _check_names(names)]
 
 
 def _check_names(names: Any) -> tuple[str, ...]:
@@ -109,7 +130,8 @@ def _target(model: Any, name: str) -> str:
     if target not in model.param_names:
         raise ParameterError(
             f"Cannot vary {name!r}.{suggestion(target, model.param_names)} The model's parameters "
-            f"are {', '.join(model.param_names)}, each of which may follow {_LOG!r}."
+            f"are {', '.join(model.param_names)}, each of which may follow {_LOG!r}. A flux "
+            "names its dataset, as in 'source_flux[0]'."
         )
     for constraint in ("fixed", "tied"):
         if getattr(model, constraint)[target]:

@@ -29,6 +29,9 @@ _WEIGHT, _PIVOT_A, _PIVOT_F, _MEAN_A, _MEAN_F, _SPREAD, _SLOPE, _SCATTER = range
 FIT_SIZE = 8
 CHI2, SOURCE, BLEND, SOURCE_VARIANCE, BLEND_VARIANCE, ORIGIN_A, ORIGIN_F, LEVEL = range(FIT_SIZE)
 
+# Columns of the table of datasets that hold its fixed fluxes.
+HELD_SOURCE, HELD_BLEND = 2, 3
+
 # A magnification that varies by less than this fraction is mostly rounding error.
 _FLAT = 1e-12
 
@@ -138,7 +141,7 @@ def fit_summaries(summaries: Floats, datasets: Floats, fits: Floats) -> float:
     chi2 = 0.0
     for i in range(datasets.shape[0]):
         own = summaries[int(datasets[i, 0]) : int(datasets[i, 1])]
-        _fit_dataset(own, datasets[i, 2], datasets[i, 3], fits[i])
+        _fit_dataset(own, datasets[i, HELD_SOURCE], datasets[i, HELD_BLEND], fits[i])
         chi2 += fits[i, CHI2]
     return chi2 if math.isfinite(chi2) else math.inf
 
@@ -152,3 +155,43 @@ def fit_magnification(
     for i in range(chunks.shape[0]):
         summarise_chunk(magnification[chunks[i, 0] : chunks[i, 1]], points, chunks[i], summaries[i])
     return fit_summaries(summaries, datasets, fits)
+
+
+@kernel
+def chi2_slopes(
+    magnification: Floats,
+    points: Floats,
+    chunks: Integers,
+    datasets: Floats,
+    fits: Floats,
+    by_flux: Floats,
+) -> Floats:
+    """Return the derivative of chi2 by each magnification, and fill in those by each flux.
+
+    chi2 is stationary in the fluxes that are fitted, so their response to the model adds nothing.
+    ``by_flux`` has the shape of ``fits``.
+    """
+    by_magnification = np.empty(magnification.size)
+    for i in range(datasets.shape[0]):
+        start, stop = chunks[int(datasets[i, 0]), 0], chunks[int(datasets[i, 1]) - 1, 1]
+        flux, weight = points[0, start:stop], points[1, start:stop]
+        own, out = magnification[start:stop], by_magnification[start:stop]
+        source, level = fits[i, SOURCE], fits[i, LEVEL]
+        origin_a, origin_f = fits[i, ORIGIN_A], fits[i, ORIGIN_F]
+        by_source = by_blend = 0.0
+        for k in range(flux.size):
+            residual = (flux[k] - origin_f) - (level + source * (own[k] - origin_a))
+            pull = -2.0 * weight[k] * residual
+            out[k] = source * pull
+            by_source, by_blend = accumulate(by_source, pull * own[k]), accumulate(by_blend, pull)
+        by_flux[i, SOURCE], by_flux[i, BLEND] = by_source, by_blend
+    return by_magnification
+
+
+@kernel
+def weighted_sum(weights: Floats, terms: Floats) -> float:
+    """A dot product that, unlike that of BLAS, starts no threads."""
+    total = 0.0
+    for i in range(terms.size):
+        total = accumulate(total, weights[i] * terms[i])
+    return total

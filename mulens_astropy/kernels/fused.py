@@ -10,11 +10,14 @@ from mulens_astropy.kernels.chi2 import (
     CHUNK_SIZE,
     FIT_SIZE,
     SUMMARY_SIZE,
+    chi2_slopes,
+    fit_magnification,
     fit_summaries,
     summarise_chunk,
 )
-from mulens_astropy.kernels.jit import Floats, Integers, kernel
-from mulens_astropy.kernels.point.paczynski import paczynski
+from mulens_astropy.kernels.jit import Floats, Integers, kernel, variable
+from mulens_astropy.kernels.point.paczynski import paczynski, paczynski_slope
+from mulens_astropy.kernels.sums import accumulate
 from mulens_astropy.kernels.trajectory import along_track, with_parallax
 
 Lens = tuple[float, float, float, float, float]
@@ -75,16 +78,47 @@ def chi2_of_lens(
 
 
 @kernel
-def chi2_of_lenses(
+def fit_lenses(
     lenses: Floats,
     days: Floats,
     offsets: Floats,
     points: Floats,
     chunks: Integers,
-    datasets: Floats,
+    tables: Floats,
+    fits: Floats,
     chi2: Floats,
 ) -> None:
-    """Fill ``chi2`` for each row of ``lenses``."""
+    """Fill ``fits`` and ``chi2`` for each row of ``lenses``, with its own table of datasets."""
     for i in range(chi2.size):
         lens = (lenses[i, 0], lenses[i, 1], lenses[i, 2], lenses[i, 3], lenses[i, 4])
-        chi2[i] = chi2_of_lens(lens, days, offsets, points, chunks, datasets)
+        chi2[i] = fit_lens(lens, days, offsets, points, chunks, tables[i], fits[i])
+
+
+@kernel
+def gradient_of_lens(
+    lens: Lens,
+    days: Floats,
+    offsets: Floats,
+    points: Floats,
+    chunks: Integers,
+    datasets: Floats,
+    by_flux: Floats,
+) -> tuple[float, Lens]:
+    """chi2 and its derivative by each member of ``lens``; ``by_flux`` is as in `chi2_slopes`."""
+    t_0, u_0, t_E, pi_E_N, pi_E_E = lens
+    magnification, fits = np.empty(days.size), np.empty(by_flux.shape)
+    magnify_span(lens, days, offsets, variable(0), magnification)
+    chi2 = fit_magnification(magnification, points, chunks, datasets, fits)
+    weights = chi2_slopes(magnification, points, chunks, datasets, fits, by_flux)
+    has_parallax = offsets.shape[1] > 0
+    by_tau = by_beta = by_scale = by_north = by_east = 0.0
+    for i in range(days.size):
+        north, east = (offsets[0, i], offsets[1, i]) if has_parallax else (0.0, 0.0)
+        straight = along_track(days[i], t_0, t_E)
+        tau, beta = with_parallax(straight, u_0, north, east, pi_E_N, pi_E_E)
+        pull = 2.0 * weights[i] * paczynski_slope(tau * tau + beta * beta)
+        by_tau, by_beta = accumulate(by_tau, pull * tau), accumulate(by_beta, pull * beta)
+        by_scale = accumulate(by_scale, pull * tau * straight)
+        by_north = accumulate(by_north, pull * (tau * north + beta * east))
+        by_east = accumulate(by_east, pull * (tau * east - beta * north))
+    return chi2, (-by_tau / t_E, by_beta, -by_scale / t_E, by_north, by_east)

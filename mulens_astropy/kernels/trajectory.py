@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from mulens_astropy.kernels.jit import Floats, kernel, subkernel
 
 # Two masses this close act as one, to about 1e-12 / u**2.
@@ -60,3 +62,20 @@ def add_linear_orbit(
         cos, sin = side * math.cos(angle), side * math.sin(angle)
         x[i], y[i] = x[i] * cos - y[i] * sin, x[i] * sin + y[i] * cos
         separation[i] = max(abs(s), LEAST_SEPARATION)
+
+
+@kernel
+def turn_back(angles: Floats, x: Floats, y: Floats, by_x: Floats, by_y: Floats) -> Floats:
+    """Undo a turn of (x, y) and of the slopes by them, and return the slope by its angle.
+
+    ``angles`` holds one angle in radians for each epoch, or one for all.
+    """
+    by_angle = np.empty(x.size)
+    cos, sin = (math.cos(angles[0]), math.sin(angles[0])) if angles.size else (1.0, 0.0)
+    for i in range(x.size):
+        if angles.size > 1:
+            cos, sin = math.cos(angles[i]), math.sin(angles[i])
+        by_angle[i] = x[i] * by_y[i] - y[i] * by_x[i]
+        x[i], y[i] = x[i] * cos + y[i] * sin, y[i] * cos - x[i] * sin
+        by_x[i], by_y[i] = by_x[i] * cos + by_y[i] * sin, by_y[i] * cos - by_x[i] * sin
+    return by_angle

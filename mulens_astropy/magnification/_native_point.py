@@ -26,6 +26,7 @@ _RING_ERRORS = {4: 5e-3, 5: 6e-4, 6: 7e-5, 7: 2e-5, 8: 2e-6, 9: 4e-7, 10: 9e-8, 
 _CURVED_RING_ERRORS = {8: 5e-4, 10: 2e-5, 12: 2e-6, 14: 2e-7, 16: 2e-8, 20: 3e-10, 32: 1e-11}
 # The part of rtol that those errors may use up.
 _MARGIN = 0.25
+EXACT_SERIES_START = 50.0
 
 
 def point_source(request: MagnificationRequest) -> Floats:
@@ -37,13 +38,17 @@ def point_source(request: MagnificationRequest) -> Floats:
 
 def auto(request: MagnificationRequest) -> Floats:
     """The hexadecapole series wherever it meets rtol, and exact discs elsewhere."""
-    series_from = (_SERIES_ERROR / (_MARGIN * request.rtol)) ** (1 / 6)
-    return _finite_source(request, max(series_from, 1.5))
+    return finite_source(request, series_start(request.rtol))
+
+
+def series_start(rtol: float) -> float:
+    """The distance, in source radii, beyond which the hexadecapole series meets rtol."""
+    return float(max((_SERIES_ERROR / (_MARGIN * rtol)) ** (1 / 6), 1.5))
 
 
 def witt_mao94(request: MagnificationRequest) -> Floats:
     """Exact discs, until the series is as good as their rounding error (1e-12) allows."""
-    return _finite_source(request, 50.0)
+    return finite_source(request, EXACT_SERIES_START)
 
 
 def quadrupole(request: MagnificationRequest) -> Floats:
@@ -69,7 +74,7 @@ def _series(request: MagnificationRequest, order: str) -> Floats:
     return out
 
 
-def _finite_source(request: MagnificationRequest, series_from: float) -> Floats:
+def finite_source(request: MagnificationRequest, series_from: float) -> Floats:
     """Exact discs out to ``series_from`` source radii, and the series beyond."""
     x, y, rho, profile = request.x, request.y, float(request.rho), request._profile
     if rho < SMALLEST_RHO:

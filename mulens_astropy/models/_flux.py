@@ -43,6 +43,15 @@ class Blend(Fittable1DModel):
         """Return the flux."""
         return source_flux * magnification + blend_flux
 
+    @staticmethod
+    def fit_deriv(magnification: Any, source_flux: Any, blend_flux: Any) -> list[Any]:
+        """Return the derivatives of the flux by the two parameters."""
+        return [np.asarray(magnification, float), np.ones(np.shape(magnification))]
+
+    @staticmethod
+    def _input_slope(magnification: Any, source_flux: Any, blend_flux: Any) -> Any:
+        return source_flux
+
     def _parameter_units_for_data_units(self, inputs_unit: Any, outputs_unit: Any) -> Any:
         unit = outputs_unit[self.outputs[0]]
         if unit == u.mag or isinstance(unit, u.MagUnit):  # a Magnitude model follows
@@ -91,6 +100,15 @@ class Magnitude(Fittable1DModel):
                 )
             flux = flux.to_value(u.one)
         return self._zero_point - 2.5 * np.log10(np.where(flux > 0, flux, np.nan))
+
+    @staticmethod
+    def fit_deriv(flux: Any) -> list[Any]:
+        """Return no derivatives, as there are no parameters."""
+        return []
+
+    @staticmethod
+    def _input_slope(flux: Any) -> Any:
+        return -2.5 / np.log(10) / np.where(flux > 0, flux, np.nan)
 
     def __repr__(self) -> str:
         return self._format_repr(kwargs={"zero_point": self._zero_point})

@@ -18,15 +18,19 @@ from mulens_astropy.magnification._protocol import MagnificationRequest
 from mulens_astropy.magnification._registry import resolve_method
 from mulens_astropy.models._base import ConfigurableModel
 from mulens_astropy.models._comparison import compare_methods
+from mulens_astropy.models._compound import Composable, by_differences
 from mulens_astropy.models._curve import Curve
+from mulens_astropy.models._derivatives import differentiate
 from mulens_astropy.models._effects._base import Values
+from mulens_astropy.models._stopping import StopWatcher
+from mulens_astropy.models._ties import with_ties
 from mulens_astropy.times import as_days
 
 # How far a full Julian date lies from an MJD or a shortened date.
 _OFFSET_GAP = (2.39e6, 2.48e6)
 
 
-class LensModel(ConfigurableModel):
+class LensModel(Composable, StopWatcher, ConfigurableModel):
     """A model from time to magnification."""
 
     _input_units = {"x": u.day}  # noqa: RUF012  (astropy declares it per instance)
@@ -47,8 +51,31 @@ class LensModel(ConfigurableModel):
 
     def evaluate(self, time: Any, *parameters: Any) -> Floats:
         """Return the magnification for parameters given in the order of ``param_names``."""
-        specs = zip(self._form.given.values(), parameters, strict=True)
-        return self._magnification(time, {spec.name: spec.number(value) for spec, value in specs})
+        return self._note_trial(parameters, self._magnification(time, self._named(parameters)))
+
+    def fit_deriv(self, time: Any, *parameters: Any) -> Floats:
+        """Return the derivatives of `evaluate` by each parameter, per standard unit.
+
+        Parameters
+        ----------
+        time : `~astropy.time.Time`, Quantity or array-like
+            Times of any shape.
+        *parameters : float or Quantity
+            The parameters, in the order of ``param_names``.
+
+        Returns
+        -------
+        ndarray
+            One array in the shape of ``time`` for each parameter.
+
+        Examples
+        --------
+        >>> import mulens_astropy as mu
+        >>> lens = mu.PointLens(t_0=2460000, u_0=0.1, t_E=20)
+        >>> lens.fit_deriv(2460002, *lens.parameters).round(3)
+        array([  1.755, -35.092,   0.175])
+        """
+        return with_ties(self, np.array(self._value_and_slopes(time, parameters)[1]))
 
     def trajectory(self, time: Any) -> Floats:
         """Return the position of the source's centre, in Einstein radii.
@@ -131,6 +158,19 @@ class LensModel(ConfigurableModel):
     def _is_unaltered(self) -> bool:
         """Whether the fast routes are safe, which they are not once ``evaluate`` is overridden."""
         return type(self).evaluate is LensModel.evaluate
+
+    def _named(self, parameters: Sequence[Any]) -> Values:
+        specs = zip(self._form.given.values(), parameters, strict=True)
+        return {spec.name: spec.number(value) for spec, value in specs}
+
+    def _value_and_slopes(self, time: Any, parameters: Sequence[Any]) -> tuple[Floats, list[Any]]:
+        given = self._named(parameters)
+        if not self._is_unaltered():
+            return by_differences(self, time, list(given.values()))
+        values = self._form.complete(dict(given))
+        curve, shape = self._curve(time, values)
+        magnification, slopes = differentiate(curve, values, given)
+        return magnification.reshape(shape), [slopes[name].reshape(shape) for name in given]
 
     def _magnification(self, time: Any, values: Values, workers: int = 1) -> Floats:
         curve, shape = self._curve(time, self._form.complete(values))

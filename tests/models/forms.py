@@ -53,3 +53,44 @@ def simulate(model, days=DAYS, *, source=100.0, blend=30.0, error=1.0, seed=0, *
     errors = error * rng.uniform(0.5, 2, len(days))
     flux = source * model(days) + blend + errors * rng.normal(size=len(days))
     return mu.MulensData.from_fluxes(days, flux, errors, **options)
+
+
+def central_difference(function, x, index, step):
+    """The fourth-order central difference, with a step that a Julian date holds exactly."""
+    step = 2.0 ** np.round(np.log2(step))
+    move = step * (np.arange(len(x)) == index)
+    near, far = (function(x + k * move) - function(x - k * move) for k in (1, 2))
+    return (8 * near - far) / (12 * step)
+
+
+def differences(model, days, step=2e-7):
+    """A model's derivatives from its most accurate values."""
+    model = model.replace(rtol=1e-8) if hasattr(model, "rtol") else model
+    x = model.parameters
+    sizes = np.where(abs(x) > 1e6, 30, np.maximum(abs(x), 1))
+    return np.array(
+        [
+            central_difference(lambda x: model.evaluate(days, *x), x, index, step * size)
+            for index, size in enumerate(sizes)
+        ]
+    )
+
+
+def assert_slopes(slopes, expected, tolerance):
+    """Each row must be right to a fraction of its largest member."""
+    assert np.shape(slopes) == np.shape(expected)
+    for index, (row, wanted) in enumerate(zip(slopes, expected, strict=True)):
+        limit = tolerance * np.abs(wanted).max()
+        np.testing.assert_allclose(row, wanted, rtol=0, atol=limit, err_msg=f"row {index}")
+
+
+def assert_objective_slopes(objective, tolerance=1e-4):
+    """Check a gradient and a Jacobian away from the minimum, where the fluxes' response counts."""
+    x = objective.x0 + 0.01
+    sizes = np.where(abs(x) > 1e6, 30, np.maximum(abs(x), 1))
+    expected = np.array(
+        [central_difference(objective.residuals, x, i, 2e-6 * size) for i, size in enumerate(sizes)]
+    )
+    assert_slopes(objective.jacobian(x).T, expected, tolerance)
+    gradient = 2 * expected @ objective.residuals(x)
+    np.testing.assert_allclose(objective.gradient(x), gradient, rtol=tolerance)

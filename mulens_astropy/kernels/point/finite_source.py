@@ -95,11 +95,11 @@ def _exact_discs(
             node, factor = rule[0, ring], rule[1, ring]
             if profile.root == 0.0 and profile.square == 0.0:
                 for j in range(discs):
-                    r, span = _linear_ring(_kink(u[j], rho), end, node)
+                    r, span = _linear_ring(kink_of(u[j], rho), end, node)
                     radius[j], weight[j] = r * rho, 1.5 * profile.linear * factor * span
             else:
                 for j in range(discs):
-                    r, span = _curved_ring(_kink(u[j], rho), end, node, profile)
+                    r, span = curved_ring(kink_of(u[j], rho), end, node, profile)
                     radius[j], weight[j] = r * rho, factor * span
             uniform_discs(u, radius, discs, uniform)
             for j in range(discs):
@@ -107,7 +107,7 @@ def _exact_discs(
 
 
 @subkernel
-def _kink(u: float, rho: float) -> float:
+def kink_of(u: float, rho: float) -> float:
     """The t of the ring through the lens, or 0 if the lens is outside the disc."""
     # Subtract first: the root would turn a rounding error at the limb into 1e-8.
     depth = (rho - u) * (1.0 / rho)
@@ -124,7 +124,7 @@ def _linear_ring(kink: float, end: float, node: float) -> tuple[float, float]:
 
 
 @subkernel
-def _curved_ring(kink: float, end: float, node: float, profile: Profile) -> tuple[float, float]:
+def curved_ring(kink: float, end: float, node: float, profile: Profile) -> tuple[float, float]:
     """The same with I', spaced in sqrt(t), which absorbs the square-root law's pole at the limb."""
     start = math.sqrt(kink)
     root = start + (end - start) * node

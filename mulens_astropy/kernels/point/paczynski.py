@@ -15,6 +15,14 @@ def paczynski(u_squared: float) -> float:
     return (w + 2.0) / math.sqrt(w * (w + 4.0))
 
 
+@subkernel
+def paczynski_slope(u_squared: float) -> float:
+    """DA / d(u^2) = -4 / (u^2 (u^2 + 4))^(3/2)."""
+    w = FARTHEST_SQUARED if u_squared > FARTHEST_SQUARED else u_squared
+    product = w * (w + 4.0)
+    return -4.0 / (product * math.sqrt(product))
+
+
 @kernel
 def point_source_curve(x: Floats, y: Floats, out: Floats) -> None:
     """Fill ``out`` with the magnification of a point source at each position."""

@@ -1,5 +1,6 @@
 """What a group of parameters declares, and the steps at which it can act."""
 
+from collections.abc import Collection
 from typing import Any
 
 from mulens_astropy.kernels.jit import Floats
@@ -13,6 +14,8 @@ Values = dict[str, Any]
 
 class Effect:
     """A group of parameters, and what it does to the source and the lens. It holds no state.
+
+    Derivatives need nothing more: without `pull_back`, the geometry is differenced.
 
     Attributes
     ----------
@@ -62,3 +65,17 @@ class Effect:
     def apply(self, request: MagnificationRequest, values: Values, table: Any) -> None:
         """Alter the source or the lens in place, given the result of `tabulate`."""
         raise NotImplementedError
+
+    def pull_back(
+        self, request: MagnificationRequest, values: Values, table: Any, slopes: Values
+    ) -> None:
+        """Optional: the chain rule of `apply`, which runs through the effects in reverse.
+
+        ``slopes`` holds the magnification's derivatives by the request's x, y, rho, s and q, as
+        `apply` left them. Put x, y and these slopes back to where `apply` found them, and add the
+        slopes by the parameters that it reads.
+        """
+        raise NotImplementedError
+
+    def pull_back_derived(self, values: Values, given: Collection[str], slopes: Values) -> None:
+        """The chain rule of `derive`, which an effect with that and `pull_back` must have."""

@@ -5,7 +5,7 @@ import math
 import astropy.units as u
 import numpy as np
 
-from mulens_astropy.kernels.trajectory import enter_binary_frame
+from mulens_astropy.kernels.trajectory import enter_binary_frame, turn_back
 from mulens_astropy.magnification._protocol import MagnificationRequest
 from mulens_astropy.models._effects._base import Effect, Values
 from mulens_astropy.models._parameters import TINY, ParameterSpec
@@ -29,3 +29,10 @@ class BinaryGeometry(Effect):
         request.s = np.empty(request.x.size)
         alpha = math.radians(values["alpha"])
         enter_binary_frame(values["s"], alpha, request.x, request.y, request.s)
+
+    def pull_back(
+        self, request: MagnificationRequest, values: Values, table: None, slopes: Values
+    ) -> None:
+        turn = np.array([math.radians(values["alpha"]) + math.pi])
+        slopes["alpha"] = turn_back(turn, request.x, request.y, slopes["x"], slopes["y"])
+        slopes["alpha"] *= math.radians(1)

@@ -1,5 +1,7 @@
 """A source with a disc."""
 
+from collections.abc import Collection
+
 import astropy.units as u
 
 from mulens_astropy.magnification._protocol import MagnificationRequest
@@ -25,3 +27,13 @@ class FiniteSource(Effect):
 
     def apply(self, request: MagnificationRequest, values: Values, table: None) -> None:
         request.rho = values["rho"]
+
+    def pull_back(
+        self, request: MagnificationRequest, values: Values, table: None, slopes: Values
+    ) -> None:
+        """The slope by the request's rho is already that by the parameter."""
+
+    def pull_back_derived(self, values: Values, given: Collection[str], slopes: Values) -> None:
+        if "t_star" in given:
+            slopes["t_star"] = slopes["rho"] / values["t_E"]
+            slopes["t_E"] = slopes["t_E"] - slopes["t_star"] * values["rho"]

@@ -4,9 +4,10 @@ import math
 from typing import Any
 
 import astropy.units as u
+import numpy as np
 
 from mulens_astropy.kernels.jit import Floats
-from mulens_astropy.kernels.trajectory import add_linear_orbit
+from mulens_astropy.kernels.trajectory import add_linear_orbit, turn_back
 from mulens_astropy.magnification._protocol import MagnificationRequest
 from mulens_astropy.models._effects._base import Effect, Values
 from mulens_astropy.models._parameters import ParameterSpec
@@ -34,3 +35,13 @@ class LinearOrbit(Effect):
     def apply(self, request: MagnificationRequest, values: Values, table: Floats) -> None:
         turn_rate = math.radians(values["dalpha_dt"])
         add_linear_orbit(table, values["ds_dt"], turn_rate, request.x, request.y, request.s)
+
+    def pull_back(
+        self, request: MagnificationRequest, values: Values, table: Floats, slopes: Values
+    ) -> None:
+        swapped = np.signbit(values["s"] + values["ds_dt"] * table)
+        turns = math.radians(values["dalpha_dt"]) * table + math.pi * swapped
+        by_turn = turn_back(turns, request.x, request.y, slopes["x"], slopes["y"])
+        slopes["s"] = np.where(swapped, -slopes["s"], slopes["s"])
+        slopes["ds_dt"] = slopes["s"] * table
+        slopes["dalpha_dt"] = by_turn * table * math.radians(1)

@@ -62,3 +62,10 @@ class Parallax(Effect):
 
     def apply(self, request: MagnificationRequest, values: Values, table: Floats) -> None:
         add_parallax(table, values["pi_E_N"], values["pi_E_E"], request.x, request.y)
+
+    def pull_back(
+        self, request: MagnificationRequest, values: Values, table: Floats, slopes: Values
+    ) -> None:
+        (north, east), by_x, by_y = table, slopes["x"], slopes["y"]
+        slopes["pi_E_N"], slopes["pi_E_E"] = by_x * north + by_y * east, by_x * east - by_y * north
+        add_parallax(table, -values["pi_E_N"], -values["pi_E_E"], request.x, request.y)

@@ -1,5 +1,6 @@
 """Uniform motion of the source past the lens."""
 
+from collections.abc import Collection
 from typing import Any
 
 import astropy.units as u
@@ -39,3 +40,18 @@ class Rectilinear(Effect):
 
     def apply(self, request: MagnificationRequest, values: Values, table: Floats) -> None:
         move_straight(table, values["t_0"], values["u_0"], values["t_E"], request.x, request.y)
+
+    def pull_back(
+        self, request: MagnificationRequest, values: Values, table: Floats, slopes: Values
+    ) -> None:
+        slopes["t_0"] = slopes["x"] * (-1 / values["t_E"])
+        slopes["u_0"], slopes["t_E"] = slopes["y"], slopes["t_0"] * request.x
+
+    def pull_back_derived(self, values: Values, given: Collection[str], slopes: Values) -> None:
+        u_0, t_E = values["u_0"], values["t_E"]
+        if "t_E" not in given:
+            slopes["t_eff"] = slopes["t_E"] * (t_E / values["t_eff"])
+            slopes["u_0"] = slopes["u_0"] - slopes["t_E"] * (t_E / u_0)
+        elif "u_0" not in given:
+            slopes["t_eff"] = slopes["u_0"] / t_E
+            slopes["t_E"] = slopes["t_E"] - slopes["t_eff"] * u_0

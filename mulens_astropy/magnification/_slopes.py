@@ -1,0 +1,159 @@
+"""Derivatives of the magnification by what a request holds: analytic, or else by differences."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import MISSING, fields, replace
+from typing import Any
+
+import numpy as np
+
+from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.kernels.point.slopes import disc_slopes, series_slopes
+from mulens_astropy.kernels.profile import UNIFORM
+from mulens_astropy.magnification import _native_binary, _native_point
+from mulens_astropy.magnification._builtin import BuiltinMethod
+from mulens_astropy.magnification._evaluate import magnify
+from mulens_astropy.magnification._protocol import MagnificationRequest
+from mulens_astropy.magnification._schedule import MethodSchedule
+from mulens_astropy.times import TimeSystem
+
+# The derivative of the magnification at each epoch, by name.
+Slopes = dict[str, Floats]
+
+FIELDS = ("x", "y", "rho", "s", "q")
+_NOT_THE_LENS = ("lens", "limb_darkening", "rtol", "workers", "epochs")
+# A point source's light curve is taken to be smooth over this length, divided by its magnification.
+_POINT_SOURCE_SCALE = 1e-3
+
+
+def magnify_with_slopes(
+    method: Any, request: MagnificationRequest, time_system: TimeSystem
+) -> tuple[Floats, Slopes]:
+    """The magnification, and its derivatives by those of `FIELDS` that the lens has."""
+    names = FIELDS if request.s.size else FIELDS[:3]
+    slopes = np.empty((len(FIELDS), request.x.size))
+    magnification = _fill_slopes(method, request, time_system, slopes)
+    return magnification, dict(zip(names, slopes, strict=False))
+
+
+def sharpened(request: MagnificationRequest) -> MagnificationRequest:
+    """The request at the tolerance with which differences are taken."""
+    return replace(request, rtol=max(request.rtol / 10, 1e-8))
+
+
+def position_steps(request: MagnificationRequest, magnification: Floats) -> Floats:
+    """How far to move each source, so that curvature and the errors of `sharpened` matter alike."""
+    scale = np.maximum(min(request.rho, 1.0), _POINT_SOURCE_SCALE / np.minimum(magnification, 1e6))
+    return _step_fraction(request) * scale
+
+
+def same_otherwise(first: MagnificationRequest, second: MagnificationRequest) -> bool:
+    """Whether two requests of one curve differ in nothing but `FIELDS`."""
+    return first.limb_darkening == second.limb_darkening and all(
+        _equal(getattr(first, name), getattr(second, name)) for name in _further_fields()
+    )
+
+
+def _fill_slopes(
+    method: Any, request: MagnificationRequest, time_system: TimeSystem, slopes: Floats
+) -> Floats:
+    if isinstance(method, MethodSchedule) and request.epochs is not None:
+        chosen = method._assign(request.epochs, time_system)
+        magnification = np.empty(chosen.size)
+        for index in np.unique(chosen):
+            served = np.flatnonzero(chosen == index)
+            member, part = method._methods[index], np.zeros((len(FIELDS), served.size))
+            magnification[served] = _fill_slopes(member, request.select(served), time_system, part)
+            slopes[:, served] = part
+        return magnification
+    if isinstance(method, BuiltinMethod) and _is_plain(request):
+        routine: Any = getattr(method, request.lens, None)
+        if routine in _ANALYTIC:
+            return _ANALYTIC[routine](request, slopes)
+    return _by_differences(lambda moved: magnify(method, moved, time_system), request, slopes)
+
+
+def _is_plain(request: MagnificationRequest) -> bool:
+    """Whether the request says nothing of the lens but what `FIELDS` do."""
+    return all(_equal(getattr(request, name), blank) for name, blank in _further_fields().items())
+
+
+@functools.cache
+def _further_fields() -> dict[str, Any]:
+    """What else a request can say of its lens, and the default of each."""
+    return {
+        field.name: field.default if field.default_factory is MISSING else field.default_factory()
+        for field in fields(MagnificationRequest)
+        if field.name not in (*FIELDS, *_NOT_THE_LENS)
+    }
+
+
+def _equal(first: Any, second: Any) -> bool:
+    if first is second:
+        return True
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return np.array_equal(first, second)
+    return bool(first == second)
+
+
+def _step_fraction(request: MagnificationRequest) -> float:
+    return float(0.1 * request.rtol ** (1 / 3))
+
+
+def _by_differences(
+    run: Callable[[MagnificationRequest], Floats], request: MagnificationRequest, slopes: Floats
+) -> Floats:
+    magnification, sharp = run(request), sharpened(request)
+    length = position_steps(request, magnification)
+    steps: list[Any] = [length, length, _step_fraction(request) * request.rho]
+    if request.s.size:
+        # A small mass acts over a distance that goes as its square root.
+        least, q = length.min(), request.q
+        steps += [min(least, request.s.min() / 100), q * min(least * max(q, 1 / q) ** 0.5, 0.01)]
+    for row, (name, step) in enumerate(zip(FIELDS, steps, strict=False)):
+        low, high = getattr(request, name) - step, getattr(request, name) + step
+        slopes[row] = 0.0
+        if np.any(step):
+            with np.errstate(invalid="ignore"):
+                rise = run(replace(sharp, **{name: high})) - run(replace(sharp, **{name: low}))
+                np.divide(rise, high - low, out=slopes[row], where=high > low)
+    return magnification
+
+
+def _point_source(request: MagnificationRequest, slopes: Floats) -> Floats:
+    series_slopes(request.x, request.y, 0.0, UNIFORM, slopes)
+    return _native_point.point_source(request)
+
+
+def _finite_source(request: MagnificationRequest, slopes: Floats, series_from: float) -> Floats:
+    x, y, rho, profile = request.x, request.y, float(request.rho), request._profile
+    if rho < _native_point.SMALLEST_RHO:
+        return _point_source(request, slopes)
+    if rho > _native_point.LARGEST_RHO:
+        slopes[:] = 0.0
+    else:
+        series_slopes(x, y, rho, profile, slopes)
+        disc_slopes(x, y, rho, profile, series_from * rho, _slope_rule(request.rtol), slopes)
+    return _native_point.finite_source(request, series_from)
+
+
+@functools.lru_cache
+def _slope_rule(rtol: float) -> Floats:
+    """Gauss-Legendre on [0, 1], crowded by cubing towards 0, where a slope has a logarithm."""
+    nodes, weights = np.polynomial.legendre.leggauss(12 if rtol >= 1e-4 else 32)
+    root = (nodes + 1) / 2
+    return np.array([root**3, 1.5 * root**2 * weights])
+
+
+# Each routine that has analytic slopes, and its twin, which also fills one row for each field.
+_ANALYTIC: dict[Any, Callable[[MagnificationRequest, Floats], Floats]] = {
+    _native_point.point_source: _point_source,
+    _native_point.auto: lambda request, slopes: _finite_source(
+        request, slopes, _native_point.series_start(request.rtol)
+    ),
+    _native_point.witt_mao94: functools.partial(
+        _finite_source, series_from=_native_point.EXACT_SERIES_START
+    ),
+    _native_binary.auto: _native_binary.auto,
+    _native_binary.point_source: _native_binary.point_source,
+}

@@ -1,0 +1,123 @@
+"""Compound models that keep their derivatives through ``|``.
+
+Astropy's own have none there, so its fitters would take differences, with a step in ``t_0`` of an
+hour: 1.5e-8 of a Julian date.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from astropy.modeling import CompoundModel
+
+from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.models._differences import derivative
+from mulens_astropy.models._stopping import StopWatcher
+from mulens_astropy.models._ties import with_ties
+
+# What each operator's result gains for a unit change in its left and in its right side.
+_RULES = {
+    "+": lambda left, right: (1.0, 1.0),
+    "-": lambda left, right: (1.0, -1.0),
+    "*": lambda left, right: (right, left),
+    "/": lambda left, right: (1 / right, -left / right**2),
+}
+
+
+def _operator(symbol: str) -> Any:
+    return lambda left, right: LensCompound(symbol, left, right)
+
+
+class Composable:
+    """Makes a `LensCompound` of whatever is combined with it."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # Astropy writes its own operators into every subclass, so these cannot be inherited.
+        for name, symbol in zip(("add", "sub", "mul", "truediv", "or"), "+-*/|", strict=True):
+            setattr(cls, f"__{name}__", _operator(symbol))
+
+
+class LensCompound(Composable, StopWatcher, CompoundModel):
+    """A compound model whose first part is a lens."""
+
+    def evaluate(self, *arguments: Any, **options: Any) -> Any:
+        """Return the result for the inputs and then the parameters."""
+        result = super().evaluate(*arguments, **options)
+        return result if options else self._note_trial(arguments[self.n_inputs :], result)
+
+    @property
+    def fit_deriv(self) -> Any:
+        """The derivatives by each parameter, if there is one input and one output."""
+        return self._fit_deriv if (self.n_inputs, self.n_outputs) == (1, 1) else None
+
+    def _fit_deriv(self, x: Any, *parameters: Any) -> Floats:
+        slopes = _value_and_slopes(self, x, parameters)[1]
+        return with_ties(self, np.array([np.broadcast_to(row, np.shape(x)) for row in slopes]))
+
+    def without_units_for_data(self, **data: Any) -> Any:
+        """Return a copy without units, as astropy's fitters ask for."""
+        result = super().without_units_for_data(**data)
+        return (_adopted(result[0]), *result[1:]) if isinstance(result, tuple) else result
+
+    def with_units_from_data(self, **data: Any) -> Any:
+        """Return a copy with units, as astropy's fitters ask for."""
+        return _adopted(super().with_units_from_data(**data))
+
+
+def _adopted(model: CompoundModel) -> CompoundModel:
+    """Astropy rebuilds a product as its own class when it changes the units."""
+    model.__class__ = LensCompound
+    return model
+
+
+def _value_and_slopes(model: Any, x: Any, parameters: Sequence[Any]) -> tuple[Any, list[Any]]:
+    if hasattr(model, "_value_and_slopes"):
+        return model._value_and_slopes(x, parameters)
+    if not _is_divisible(model):
+        return _whole(model, x, parameters)
+    own, others = parameters[: model.n_left_params], parameters[model.n_left_params :]
+    left, left_slopes = _value_and_slopes(model.left, x, own)
+    right, right_slopes = _value_and_slopes(model.right, left if model.op == "|" else x, others)
+    if model.op == "|":
+        value, by_right = right, 1.0
+        by_left = _input_slope(model.right, left, others, right)
+    else:
+        value = model._apply_operators_to_value_lists(left, right)
+        by_left, by_right = _RULES[model.op](left, right)
+    return value, [by_left * row for row in left_slopes] + [by_right * row for row in right_slopes]
+
+
+def _is_divisible(model: Any) -> bool:
+    if not isinstance(model, CompoundModel) or model.op not in ("|", *_RULES):
+        return False
+    return all((side.n_inputs, side.n_outputs) == (1, 1) for side in (model.left, model.right))
+
+
+def _whole(model: Any, x: Any, parameters: Sequence[Any]) -> tuple[Any, list[Any]]:
+    """Any other model's own derivatives, or else differences."""
+    if isinstance(model, CompoundModel) or model.fit_deriv is None:
+        return by_differences(model, x, parameters)
+    slopes = model.fit_deriv(x, *parameters)
+    rows = list(slopes if model.col_fit_deriv else np.moveaxis(slopes, -1, 0))
+    return model.evaluate(x, *parameters), rows
+
+
+def by_differences(model: Any, x: Any, parameters: Sequence[Any]) -> tuple[Any, list[Any]]:
+    """The result of a model's ``evaluate``, and its slope by each parameter."""
+    value = model.evaluate(x, *parameters)
+
+    def slope(index: int) -> Any:
+        before, after = parameters[:index], parameters[index + 1 :]
+        start = np.asarray(parameters[index]).item()
+        return derivative(lambda moved: model.evaluate(x, *before, moved, *after), start, value)
+
+    return value, [slope(index) for index in range(len(parameters))]
+
+
+def _input_slope(model: Any, x: Any, parameters: Sequence[Any], value: Any) -> Any:
+    if hasattr(model, "_input_slope"):
+        return model._input_slope(x, *parameters)
+    # All the inputs move together, by steps that the largest of them can resolve.
+    largest = float(np.max(np.abs(x), initial=0.0))
+    return derivative(lambda to: model.evaluate(x + (to - largest), *parameters), largest, value)
