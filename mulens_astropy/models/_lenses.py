@@ -1,5 +1,8 @@
 """The lens models."""
 
+from typing import Any, Self
+
+from mulens_astropy.models._conversion import changes_to
 from mulens_astropy.models._outlines import OutlinedModel
 
 
@@ -87,6 +90,12 @@ class BinaryLens(OutlinedModel):
         the separation in space. One of the first two makes a circular Keplerian orbit, and all
         three an elliptical one. ``lens_period``, ``lens_semimajor_axis`` and
         ``lens_eccentricity`` can then be read.
+    t_0_primary, u_0_primary, t_0_central, u_0_central : float [d, 1, d, 1], optional
+        The closest approach to the primary, or to the central caustic, in place of ``t_0`` and
+        ``u_0``.
+    x_caustic_in, x_caustic_out, t_caustic_in, t_caustic_out : float [1, 1, d, d], optional
+        Where (from 0 to 1 along the caustics) and when the source enters and leaves a caustic, in
+        place of ``t_0``, ``u_0``, ``t_E`` and ``alpha`` (Cassan 2008). See `reparametrise`.
 
     Other Parameters
     ----------------
@@ -104,3 +113,32 @@ class BinaryLens(OutlinedModel):
     """
 
     _lens = "binary"
+
+    def reparametrise(self, to: str, *, time: Any = None) -> Self:
+        """Return the same light curve, with its trajectory given by other parameters.
+
+        Parameters
+        ----------
+        to : {"standard", "primary", "central", "cassan"}
+            ``t_0`` and ``u_0`` about the centre of mass, the primary or the central caustic; or
+            the entry into a caustic and the exit from it.
+        time : `~astropy.time.Time`, Quantity or float, optional
+            For ``"cassan"``, if the source is inside a caustic more than once: the stay nearest
+            to this epoch is used.
+
+        Returns
+        -------
+        BinaryLens
+            A copy with the same settings, and the constraints of the parameters that remain.
+
+        Examples
+        --------
+        >>> import mulens_astropy as mu
+        >>> lens = mu.BinaryLens(t_0=0, u_0=0.1, t_E=20, s=1, q=0.5, alpha=30)
+        >>> crossing = lens.reparametrise("cassan")
+        >>> crossing.param_names
+        ('x_caustic_in', 'x_caustic_out', 't_caustic_in', 't_caustic_out', 's', 'q')
+        >>> crossing.reparametrise("standard").parameters.round(6) + 0
+        array([ 0. ,  0.1, 20. ,  1. ,  0.5, 30. ])
+        """
+        return self.replace(**changes_to(to, self, time))

@@ -2,9 +2,11 @@
 
 from mulens_astropy.models._effects._base import Effect
 from mulens_astropy.models._effects._binary import BinaryGeometry
+from mulens_astropy.models._effects._cassan import Cassan
 from mulens_astropy.models._effects._finite_source import FiniteSource
 from mulens_astropy.models._effects._keplerian_orbit import KeplerianOrbit
 from mulens_astropy.models._effects._linear_orbit import LinearOrbit
+from mulens_astropy.models._effects._origins import ORIGINS
 from mulens_astropy.models._effects._parallax import Parallax
 from mulens_astropy.models._effects._rectilinear import Rectilinear
 from mulens_astropy.models._effects._sheet import BinarySheet, PointSheet
@@ -12,6 +14,8 @@ from mulens_astropy.models._effects._xallarap import Xallarap
 
 # In the order in which they act. Those before BinaryGeometry see (x, y) = (tau, beta).
 EFFECTS: tuple[Effect, ...] = (
+    Cassan(),
+    *ORIGINS,
     Rectilinear(),
     FiniteSource(),
     Parallax(),
