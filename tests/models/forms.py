@@ -37,6 +37,12 @@ FORMS += [{"t_0": T_0} | TRAJECTORIES[0] | orbit | extra for orbit in ORBITS for
 SHEAR = {"shear_G_real": 0.1, "shear_G_imag": -0.05, "alpha": 50.0}
 SHEETS = [{"convergence_K": 0.1}, SHEAR | PARALLAXES[1], SHEAR | BINARY | {"convergence_K": 0.1}]
 FORMS += [{"t_0": T_0} | TRAJECTORIES[0] | sheet for sheet in SHEETS]
+CASSAN = {"x_caustic_in": 0.08, "x_caustic_out": 0.62, "s": 1.2, "q": 0.3}
+CASSAN |= {"t_caustic_in": T_0 - 14, "t_caustic_out": T_0 + 14}
+WIDE = BINARY | {"t_E": 50.0, "s": 1.4}
+REPARAMETRISED = [CASSAN, WIDE | {"t_0_primary": T_0, "u_0_primary": 0.2}]
+REPARAMETRISED += [WIDE | {"t_0_central": T_0, "u_0_central": 0.2}]
+FORMS += [form | extra for form in REPARAMETRISED for extra in EXTRAS]
 
 
 def build(arguments):

@@ -40,7 +40,10 @@ def test_parameters_are_those_given(model, arguments):
 
 def test_every_parametrisation_gives_the_same_curve(model):
     source = {"rho": 0.02, "t_star": None} if hasattr(model, "rho") else {}
-    standard = model.replace(u_0=0.2, t_E=50, t_eff=None, **source)
+    if "t_0" in model.param_names:
+        standard = model.replace(u_0=0.2, t_E=50, t_eff=None, **source)
+    else:
+        standard = model.reparametrise("standard").replace(**source)
     assert_allclose(model(DAYS), standard(DAYS), rtol=1e-12)
 
 
@@ -61,19 +64,22 @@ def test_other_units_and_t_ref_give_the_same_curve(model):
     parameters = [getattr(model, name) for name in model.param_names]
     changes = {p.name: p.quantity.to(swaps[p.unit]) for p in parameters if p.unit is not None}
     assert_allclose(model.replace(**changes)(DAYS), model(DAYS), rtol=1e-8)
-    assert_array_equal(model.replace(t_ref=2450000, t_0=T_0 - 2450000)(DAYS), model(DAYS))
+    short = {p.name: p.value - 2450000 for p in parameters if p.spec.is_epoch}
+    rounding = 0 if "t_0" in short else 1e-8  # a derived t_0 is rounded to the size of the epochs
+    assert_allclose(model.replace(t_ref=2450000, **short)(DAYS), model(DAYS), rtol=rounding)
 
 
 def test_copies_are_equal_and_independent(model):
-    model.t_0.fixed = True
-    model.t_0.bounds = (T_0 - 1, T_0 + 9)
+    epoch = next(name for name in model.param_names if getattr(model, name).spec.is_epoch)
+    getattr(model, epoch).fixed = True
+    getattr(model, epoch).bounds = (T_0 - 20, T_0 + 9)
     expected = model(DAYS)
     for twin in (model.copy(), copy.deepcopy(model), pickle.loads(pickle.dumps(model))):
         for other in (twin.replace(), twin):
             assert type(other) is type(model)
             assert (other.fixed, other.bounds) == (model.fixed, model.bounds)
             assert_array_equal(other(DAYS), expected)
-            other.t_0 = T_0 + 1
+            setattr(other, epoch, T_0 + 1)
             assert not np.allclose(other(DAYS), expected)
     assert_array_equal(model(DAYS), expected)
 

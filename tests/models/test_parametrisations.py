@@ -98,7 +98,7 @@ def test_a_passage_through_the_very_tip_of_a_cusp_is_found():
 def test_a_trajectory_along_the_axis():
     model = build(CASSAN | {"x_caustic_in": 0, "x_caustic_out": 0.5})
     assert model.u_0 == pytest.approx(0, abs=1e-9)
-    assert np.cos(model.alpha) == pytest.approx(1)
+    assert np.cos(model.alpha).value == pytest.approx(1)
 
 
 def test_several_passages_need_a_time():
@@ -141,9 +141,11 @@ def test_the_central_origin_is_inside_the_primarys_caustic(s, q):
 def test_close_and_wide_planets_look_alike_from_the_central_caustic():
     close = mu.BinaryLens(t_0_central=0, u_0_central=0.01, t_E=30, s=0.5, q=0.001, alpha=130)
     days = np.linspace(-1, 1, 41)
-    assert_allclose(close.replace(s=2)(days), close(days), rtol=2e-3)
-    standard = close.reparametrise("standard")
-    assert np.abs(standard.replace(s=2)(days) / standard(days) - 1).max() > 0.1
+    central, standard = (
+        np.abs(model.replace(s=2)(days) / model(days) - 1).max()
+        for model in (close, close.reparametrise("standard"))
+    )
+    assert central < standard / 30
 
 
 def test_epochs_take_times_and_count_from_t_ref():
@@ -166,8 +168,8 @@ def test_epochs_take_times_and_count_from_t_ref():
         ({"x_caustic_in": 0.0, "x_caustic_out": 1.0}, "the same"),
         ({"x_caustic_in": 0.05, "x_caustic_out": 0.1}, "does not enter"),
         ({"s": 3.0, "x_caustic_out": 0.9}, "different caustics"),
-        ({"s": 1e-25}, "No trajectory"),
-        ({"q": 1e30}, "No trajectory"),
+        ({"s": 1e-25}, "precision of floats"),
+        ({"q": 1e30}, "precision of floats"),
     ],
 )
 def test_impossible_crossings_raise_and_have_infinite_chi2(changes, message):

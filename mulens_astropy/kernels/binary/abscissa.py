@@ -33,7 +33,7 @@ new_lengths = scratch_array(np.float64, MAX_NODES // 2)
 # A line crosses the caustics of two masses at most this often, with room for grazes.
 MOST_CROSSINGS = 32
 _UPPER_TRIANGLE = 2
-_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 # A point about the centre of mass, the unit normal into its caustic, and that caustic's number.
 Place = tuple[complex, complex, int]
@@ -127,15 +127,17 @@ def _measure(nodes: Any, arcs: Any, lens: Lens) -> int:
         lower = middle if nodes[middle].w.imag < 0 else _next_branch(nodes, middle)
         count = _walk(nodes, half, lower, arcs, count, variable(1))
         count = _walk(nodes, half, lower - half, arcs, count, variable(_UPPER_TRIANGLE))
-    lengths, total = new_lengths(), 0.0
+    lengths, total, extent = new_lengths(), 0.0, 1.0
     for k in range(half):
+        extent = max(extent, norm(nodes[k].w))
         if not nodes[k].ends_branch:
             lengths[k] = _length(nodes[k], nodes[k + 1], nodes[k + 1].phase, nodes[k + 1].w, lens)
     for k in range(count):
         arc = arcs[k]
         arc.before, arc.length = total, lengths[min(arc.start, arc.stop) % half]
         total += arc.length
-    return count if count == 2 * half - 8 and 0 < total < math.inf else 0
+    # Caustics that are tiny for their distance from the origin are lost in rounding.
+    return count if count == 2 * half - 8 and 1e-9 * math.sqrt(extent) < total < math.inf else 0
 
 
 @lean_subkernel
