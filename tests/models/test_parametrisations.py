@@ -95,6 +95,14 @@ def test_a_passage_through_the_very_tip_of_a_cusp_is_found():
         build(STANDARD | {"u_0": tip + 1e-9, "alpha": 90}).reparametrise("cassan")
 
 
+def test_lenses_at_the_edge_of_what_can_be_traced():
+    nearby = points(0.70710678, 1.0, [0.1, 0.9])
+    for s in (0.707106780751309, 0.707106781151292):
+        assert_allclose(points(s, 1.0, [0.1, 0.9]), nearby, atol=1e-4)
+    with pytest.raises(ParameterError, match="precision of floats"):
+        build(STANDARD | {"s": 1e-25}).reparametrise("cassan")
+
+
 def test_a_trajectory_along_the_axis():
     model = build(CASSAN | {"x_caustic_in": 0, "x_caustic_out": 0.5})
     assert model.u_0 == pytest.approx(0, abs=1e-9)

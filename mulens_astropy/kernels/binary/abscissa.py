@@ -51,7 +51,10 @@ def find_places(s: float, q: float, first: float, second: float) -> tuple[Place,
 
 @kernel
 def find_crossings(s: float, q: float, u_0: float, direction: complex, found: Floats) -> int:
-    """Count where ``direction (tau + i u_0)`` meets a caustic; fill in (tau, abscissa, caustic)."""
+    """Count where ``direction (tau + i u_0)`` meets a caustic; -1 if the lens cannot be traced.
+
+    Each row found is (tau, abscissa, caustic).
+    """
     nodes, arcs, lens = new_nodes(), new_arcs(), _lens(s, q)
     count, crossings = _measure(nodes, arcs, lens), 0
     for k in range(count):
@@ -71,7 +74,7 @@ def find_crossings(s: float, q: float, u_0: float, direction: complex, found: Fl
                 found[crossings, 1] = min(along / _total(arcs, count), 1.0)
                 found[crossings, 2] = arc.caustic
                 crossings += 1
-    return crossings
+    return crossings if count else -1
 
 
 @lean_subkernel
@@ -127,9 +130,8 @@ def _measure(nodes: Any, arcs: Any, lens: Lens) -> int:
         lower = middle if nodes[middle].w.imag < 0 else _next_branch(nodes, middle)
         count = _walk(nodes, half, lower, arcs, count, variable(1))
         count = _walk(nodes, half, lower - half, arcs, count, variable(_UPPER_TRIANGLE))
-    lengths, total, extent = new_lengths(), 0.0, 1.0
+    lengths, total = new_lengths(), 0.0
     for k in range(half):
-        extent = max(extent, norm(nodes[k].w))
         if not nodes[k].ends_branch:
             lengths[k] = _length(nodes[k], nodes[k + 1], nodes[k + 1].phase, nodes[k + 1].w, lens)
     for k in range(count):
@@ -137,7 +139,8 @@ def _measure(nodes: Any, arcs: Any, lens: Lens) -> int:
         arc.before, arc.length = total, lengths[min(arc.start, arc.stop) % half]
         total += arc.length
     # Caustics that are tiny for their distance from the origin are lost in rounding.
-    return count if count == 2 * half - 8 and 1e-9 * math.sqrt(extent) < total < math.inf else 0
+    shortest = -1e-9 * (lens.a + 1 / lens.a)
+    return count if count == 2 * half - 8 and shortest < total < math.inf else 0
 
 
 @lean_subkernel
@@ -181,6 +184,8 @@ def _length(start: Any, stop: Any, phase: float, w: complex, lens: Lens) -> floa
 
     The chord gives nearly all of it exactly, so only the excess is left to a quadrature.
     """
+    if phase == start.phase:  # as when a cusp falls on the next node
+        return 0.0
     middle, reach = 0.5 * (phase + start.phase), 0.5 * (phase - start.phase)
     back = complex(math.cos(middle / 2), -math.sin(middle / 2))
     length = ((w - start.w) * back).real

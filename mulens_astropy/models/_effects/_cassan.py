@@ -15,6 +15,7 @@ from mulens_astropy.models._parameters import ParameterSpec
 _NAMES = ("x_caustic_in", "x_caustic_out", "t_caustic_in", "t_caustic_out")
 # The sine of the angle within which a line is along the caustic, as the axis is at its cusps.
 _GRAZING = 1e-9
+_TOO_SMALL = "the caustics are beyond the precision of floats"
 
 
 class Cassan(Parametrisation):
@@ -40,7 +41,7 @@ class Cassan(Parametrisation):
         )
         length = abs(stop - start)
         if caustic < 0:
-            raise _no_trajectory(values, "the caustics are beyond the precision of floats")
+            raise _no_trajectory(values, _TOO_SMALL)
         if caustic != other:
             raise _no_trajectory(values, "the two points are on different caustics")
         if not length > 1e-13 * (abs(start) + abs(stop)):
@@ -77,8 +78,10 @@ def _passages(values: Values) -> list[tuple[float, float, float, float]]:
     """The four parameters for each stay inside a caustic, in order of time."""
     found = np.empty((MOST_CROSSINGS, 3))
     direction = -cmath.rect(1.0, math.radians(values["alpha"]))
-    found = found[: find_crossings(values["s"], values["q"], values["u_0"], direction, found)]
-    passages = []
+    count = find_crossings(values["s"], values["q"], values["u_0"], direction, found)
+    if count < 0:
+        raise ParameterError(f"For s={values['s']:g} and q={values['q']:g}, {_TOO_SMALL}.")
+    found, passages = found[:count], []
     for caustic in np.unique(found[:, 2]):
         crossings = sorted(found[found[:, 2] == caustic, :2].tolist())
         if len(crossings) % 2:
