@@ -51,7 +51,10 @@ def round_trip(value):
 
 def test_every_form_round_trips():
     # Thirds, so that every digit counts.
-    lenses = [forms.build(form | {"t_0": form["t_0"] + 1 / 3}) for form in forms.FORMS]
+    lenses = [
+        forms.build(form | {name: form[name] + 1 / 3 for name in form if name.startswith("t_")})
+        for form in forms.FORMS
+    ]
     for copy, lens in zip(round_trip(lenses), lenses, strict=True):
         assert_same(copy, lens)
 

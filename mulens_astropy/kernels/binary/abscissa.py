@@ -116,7 +116,7 @@ def _total(arcs: Any, count: int) -> float:
 @lean_subkernel
 def _measure(nodes: Any, arcs: Any, lens: Lens) -> int:
     """Fill the arcs in the order of the abscissa and return their number, or 0 on failure."""
-    half = trace(nodes, lens) // 2
+    half = trace(nodes, lens) // 2 if 1e-4 < -lens.a < 1e4 else 0
     if half == 0:
         return 0
     # Falling phase is anticlockwise, and the mirrored branches start that way.
