@@ -22,7 +22,6 @@ allOf:
           anyOf:
             - type: number
             - tag: "tag:stsci.edu:asdf/unit/quantity-1.*"
-        required: [t_0]
       settings:
         description: What shapes the light curve and is never fitted. An unset one is left out.
         type: object
