@@ -145,6 +145,9 @@ def _effects_used(lens: str, names: frozenset[str]) -> tuple[Effect, ...]:
     suppliers: dict[str, Effect] = {}
     for effect in used:
         _check_choice(effect, names, suppliers)
+        for other in used:
+            if isinstance(other, effect.excludes):
+                raise ParameterError(f"The {effect.name} does not work with the {other.name}.")
         for name in effect.supplies:
             if name in names or name in suppliers:
                 rival = f"also from the {suppliers[name].name}" if name in suppliers else "given"

@@ -201,6 +201,8 @@ PRIMARY = STANDARD | {"t_0": None, "u_0": None, "t_0_primary": T_0, "u_0_primary
         (CASSAN | {"t_eff": 10}, "t_E from the Cassan parametrisation, t_eff"),
         (CASSAN | {"t_caustic_out": None}, "Cassan parametrisation takes"),
         (CASSAN | {"t_0_central": T_0, "u_0_central": 0.1}, "also from the Cassan"),
+        (CASSAN | {"convergence_K": 0.1}, "does not work with the external sheet"),
+        (PRIMARY | {"convergence_K": 0.1}, "does not work with the external sheet"),
         (PRIMARY | {"u_0": 0.1}, "u_0 follows from the origin at the primary"),
         (PRIMARY | {"t_E": None, "t_eff": 5}, "give t_E"),
         ({"t_0_primary": T_0, "u_0_primary": 0.1, "t_E": 5}, "another kind of lens"),

@@ -29,6 +29,8 @@ class Effect:
         Effects whose parameters it includes, and whose place it takes when any more are given.
     supplies : tuple of str
         Parameters of later effects that `derive` adds, and which a user then may not give.
+    excludes : tuple of type
+        Effects with which it cannot work.
     lenses : tuple of str
         The kinds of lens that can have it.
     required : bool
@@ -44,6 +46,7 @@ class Effect:
     choices: tuple[tuple[str, ...], ...]
     supersedes: tuple[type["Effect"], ...] = ()
     supplies: tuple[str, ...] = ()
+    excludes: tuple[type["Effect"], ...] = ()
     lenses: tuple[str, ...] = ("point", "binary")
     required = False
     settings: tuple[Setting, ...] = ()

@@ -10,6 +10,7 @@ from mulens_astropy.exceptions import ParameterError
 from mulens_astropy.kernels.binary.abscissa import MOST_CROSSINGS, find_crossings, find_places
 from mulens_astropy.models._effects._base import Values
 from mulens_astropy.models._effects._parametrisation import Parametrisation
+from mulens_astropy.models._effects._sheet import BinarySheet
 from mulens_astropy.models._parameters import ParameterSpec
 
 _NAMES = ("x_caustic_in", "x_caustic_out", "t_caustic_in", "t_caustic_out")
@@ -31,6 +32,7 @@ class Cassan(Parametrisation):
     )
     choices = (_NAMES,)
     supplies = ("t_0", "u_0", "t_E", "alpha")
+    excludes = (BinarySheet,)  # which changes the caustics
 
     def derive(self, values: Values) -> None:
         duration = values["t_caustic_out"] - values["t_caustic_in"]

@@ -8,6 +8,7 @@ import astropy.units as u
 from mulens_astropy.exceptions import ParameterError
 from mulens_astropy.models._effects._base import Values
 from mulens_astropy.models._effects._parametrisation import Parametrisation
+from mulens_astropy.models._effects._sheet import BinarySheet
 from mulens_astropy.models._parameters import ParameterSpec
 
 
@@ -15,6 +16,7 @@ class Origin(Parametrisation):
     """The closest approach to the point at ``x = place(s, q)`` from the centre of mass."""
 
     supplies = ("t_0", "u_0")
+    excludes = (BinarySheet,)  # which shifts the source plane against the masses
 
     def __init__(self, key: str, point: str, place: Callable[[float, float], float]) -> None:
         self.key, self.name, self._place = key, f"origin at the {point}", place
