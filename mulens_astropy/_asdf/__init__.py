@@ -10,8 +10,8 @@ _PREFIX = "asdf://mulens_astropy"
 _MANIFEST = f"{_PREFIX}/manifests/mulens_astropy-1.0.0"
 
 LENS_TYPES = ("mulens_astropy.models._any_form.ANY_FORM",)
-BLEND_TYPES = ("mulens_astropy.models.Blend",)
 COMPOUND_TYPES = ("mulens_astropy.models._compound.LensCompound",)
+BLEND_TYPES = ("mulens_astropy.models.Blend",)
 MAGNITUDE_TYPES = ("mulens_astropy.models.Magnitude",)
 
 
@@ -47,7 +47,7 @@ class _Unavailable:
     """Without asdf-astropy, this leaves other uses of asdf undisturbed and refuses ours."""
 
     tags = tags_of("*")
-    types = (*LENS_TYPES, *BLEND_TYPES, *MAGNITUDE_TYPES, *COMPOUND_TYPES)
+    types = (*LENS_TYPES, *COMPOUND_TYPES, *BLEND_TYPES, *MAGNITUDE_TYPES)
 
     def _refuse(self, *arguments: Any) -> None:
         raise MissingExtraError(

@@ -1,13 +1,14 @@
 """Converters of the models. A lens is stored as the keywords that its form declares."""
 
-import copy
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from asdf.extension import Converter
 from asdf.tags.core import NDArrayType
 from asdf.treeutil import walk_and_modify
 from asdf_astropy.converters.transform.core import TransformConverterBase, parameter_to_value
+from astropy.modeling import CompoundModel
 
 from mulens_astropy import models
 from mulens_astropy._asdf import BLEND_TYPES, COMPOUND_TYPES, LENS_TYPES, MAGNITUDE_TYPES, tags_of
@@ -94,24 +95,26 @@ class MagnitudeConverter(_ModelConverter):
         return models.Magnitude(node["zero_point"])
 
 
-class CompoundConverter:
-    """Leaves a compound to asdf-astropy, which knows only the exact class that it derives from."""
+class CompoundConverter(Converter):
+    """Our subclass of astropy's compound, stored under the standard tags unless it has ``meta``.
 
-    tags = ()
+    Asdf-astropy loads a compound by applying its operator, which makes the subclass again.
+    """
+
+    tags = tags_of("compound")
     types = COMPOUND_TYPES
 
-    def select_tag(self, model: Any, tags: Any, ctx: Any) -> None:
-        return None
+    def select_tag(self, model: Any, tags: list[str], ctx: Any) -> str | None:
+        return tags[0] if model.meta else None
 
-    def to_yaml_tree(self, model: Any, tag: str, ctx: Any) -> Any:
-        from astropy.modeling import CompoundModel
+    def to_yaml_tree(self, model: Any, tag: str | None, ctx: Any) -> Any:
+        plain = object.__new__(CompoundModel)
+        vars(plain).update(vars(model))
+        return plain if tag is None else {"model": plain, "meta": dict(model.meta)}
 
-        plain = copy.copy(model)
-        plain.__class__ = CompoundModel
-        return plain
-
-    def from_yaml_tree(self, node: Any, tag: str, ctx: Any) -> None:
-        """No file holds one: asdf-astropy applies the operator, which makes it again."""
+    def from_yaml_tree(self, node: dict[str, Any], tag: str, ctx: Any) -> Any:
+        node["model"].meta = walk_and_modify(node["meta"], _in_memory)
+        return node["model"]
 
 
 CONVERTERS = (LensConverter, BlendConverter, MagnitudeConverter, CompoundConverter)

@@ -45,7 +45,9 @@ def version_1():
         limb_darkening=mu.LimbDarkening(square_root=(0.1, 0.6)),
     )
     blend = mu.Blend(100, 5, bounds={"blend_flux": (0, None)}, name="OGLE")
-    return {"planet": planet, "star": star | blend | mu.Magnitude(18, meta={"band": "I"})}
+    light_curve = star | blend | mu.Magnitude(18, meta={"band": "I"})
+    light_curve.name, light_curve.meta = "star", {"chi2": 12.5}
+    return {"planet": planet, "star": light_curve}
 
 
 def assert_same(loaded, model):

@@ -10,6 +10,8 @@ tags:
     schema_uri: asdf://mulens_astropy/schemas/blend-1.0.0
   - tag_uri: asdf://mulens_astropy/tags/magnitude-1.0.0
     schema_uri: asdf://mulens_astropy/schemas/magnitude-1.0.0
+  - tag_uri: asdf://mulens_astropy/tags/compound-1.0.0
+    schema_uri: asdf://mulens_astropy/schemas/compound-1.0.0
   - tag_uri: asdf://mulens_astropy/tags/limb_darkening-1.0.0
     schema_uri: asdf://mulens_astropy/schemas/limb_darkening-1.0.0
   - tag_uri: asdf://mulens_astropy/tags/ephemeris-1.0.0
