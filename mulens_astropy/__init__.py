@@ -21,8 +21,9 @@ from mulens_astropy.magnification import (
     MethodSchedule,
     binary_magnification,
     point_magnification,
+    triple_magnification,
 )
-from mulens_astropy.models import BinaryLens, Blend, Magnitude, PointLens
+from mulens_astropy.models import BinaryLens, Blend, Magnitude, PointLens, TripleLens
 
 __version__ = "0.1.0"
 
@@ -37,6 +38,7 @@ __all__ = [
     "MulensData",
     "Objective",
     "PointLens",
+    "TripleLens",
     "archives",
     "binary_magnification",
     "conf",
@@ -48,6 +50,7 @@ __all__ = [
     "point_magnification",
     "search",
     "simulate",
+    "triple_magnification",
 ]
 
 if TYPE_CHECKING:

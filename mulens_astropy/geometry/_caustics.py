@@ -1,6 +1,9 @@
-"""The closed critical curves and caustics of a binary lens."""
+"""The closed critical curves and caustics of a lens."""
 
+import math
 import numbers
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +12,8 @@ from mulens_astropy.exceptions import InputError
 from mulens_astropy.kernels.binary.outlines import BRANCHES, sample_branches
 from mulens_astropy.kernels.engine.caustic import MAX_NODES
 from mulens_astropy.kernels.jit import Complexes, Floats
+from mulens_astropy.kernels.triple import caustic as triple
+from mulens_astropy.kernels.triple.lens import make_lens
 
 _MOST_POINTS = 10_000_000
 
@@ -38,7 +43,7 @@ def caustics(*, s: float, q: float, n_points: int = 2000) -> list[Floats]:
     >>> print(planetary[:, 0].min().round(3), planetary[:, 0].max().round(3))
     0.792 0.868
     """
-    return [as_rows(curve[1]) for curve in _closed_curves(s, q, n_points)]
+    return [as_rows(curve[1]) for curve in _binary_curves(s, q, n_points)]
 
 
 def critical_curves(*, s: float, q: float, n_points: int = 2000) -> list[Floats]:
@@ -60,23 +65,40 @@ def critical_curves(*, s: float, q: float, n_points: int = 2000) -> list[Floats]
     >>> len(mu.geometry.critical_curves(s=0.5, q=1.0))
     3
     """
-    return [as_rows(curve[0]) for curve in _closed_curves(s, q, n_points)]
+    return [as_rows(curve[0]) for curve in _binary_curves(s, q, n_points)]
 
 
-def _closed_curves(s: float, q: float, n_points: int) -> list[Complexes]:
-    """Curves whose two rows are the critical points and their caustic points."""
+def triple_curves(
+    masses: Sequence[float], positions: Sequence[complex], n_points: int
+) -> tuple[list[Floats], list[Floats]]:
+    """The critical curves and the caustics of three masses."""
+    lens, nodes = triple.traced(make_lens(masses, positions), math.inf)
+    sample = partial(triple.sample_branches, nodes, lens)
+    curves = _closed_curves(sample, int(nodes["ends_branch"].sum()), n_points, "this triple lens")
+    critical, caustic = ([as_rows(curve[k] + lens.origin) for curve in curves] for k in (0, 1))
+    return critical, caustic
+
+
+def _binary_curves(s: float, q: float, n_points: int) -> list[Complexes]:
     s, q = check_number(check_positive(s, "s"), "s"), check_number(check_positive(q, "q"), "q")
-    density = -(-check_point_count(n_points) // BRANCHES)
-    points = np.empty((2, BRANCHES, density + MAX_NODES), complex)
-    lengths = np.zeros(BRANCHES, np.int64)
-    sample_branches(s, q, density, points[0], points[1], lengths)
+    return _closed_curves(partial(sample_branches, s, q), BRANCHES, n_points, f"s={s:g}, q={q:g}")
+
+
+def _closed_curves(
+    sample: Callable[..., None], n_branches: int, n_points: int, lens: str
+) -> list[Complexes]:
+    """Curves whose two rows are the critical points and their caustic points."""
+    density = -(-check_point_count(n_points) // max(n_branches, 1))
+    points = np.empty((2, n_branches, density + MAX_NODES), complex)
+    lengths = np.zeros(n_branches, np.int64)
+    sample(density, points[0], points[1], lengths)
     branches = [points[:, k, :length] for k, length in enumerate(lengths)]
-    if not lengths.all() or not all(np.isfinite(branch).all() for branch in branches):
-        raise InputError(f"The caustics of s={s:g}, q={q:g} are beyond the precision of floats.")
+    if not (branches and all(branch.size and np.isfinite(branch).all() for branch in branches)):
+        raise InputError(f"The caustics of {lens} are beyond the precision of floats.")
     curves = []
     while branches:
         curves.append(_take_curve(branches))
-    # The critical curve round the heavier mass is the largest; the upper triangle comes first.
+    # The critical curve round the heaviest mass is the largest; the upper triangle comes first.
     return sorted(curves, key=lambda c: (-round(np.ptp(c[0].imag), 9), -c[0].imag.max()))
 
 

@@ -1,6 +1,10 @@
 """From source position to magnification."""
 
-from mulens_astropy.magnification._functions import binary_magnification, point_magnification
+from mulens_astropy.magnification._functions import (
+    binary_magnification,
+    point_magnification,
+    triple_magnification,
+)
 from mulens_astropy.magnification._limb_darkening import LimbDarkening
 from mulens_astropy.magnification._protocol import MagnificationMethod, MagnificationRequest
 from mulens_astropy.magnification._schedule import MethodSchedule
@@ -14,4 +18,5 @@ __all__ = [
     "MethodSchedule",
     "binary_magnification",
     "point_magnification",
+    "triple_magnification",
 ]

@@ -22,12 +22,14 @@ class BuiltinMethod:
     name: str
     point: Routine | None = None
     binary: Routine | None = None
+    triple: Routine | None = None
     darkened_twin: str | None = None
 
     @property
     def lenses(self) -> tuple[str, ...]:
         """The kinds of lens that have a routine."""
-        return tuple(lens for lens in ("point", "binary") if getattr(self, lens) is not None)
+        kinds = "point", "binary", "triple"
+        return tuple(lens for lens in kinds if getattr(self, lens) is not None)
 
     def magnification(self, request: MagnificationRequest) -> Floats:
         """Run the routine for the request's lens."""

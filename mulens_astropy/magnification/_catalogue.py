@@ -5,27 +5,29 @@ from typing import Any
 
 from mulens_astropy.exceptions import MethodError
 from mulens_astropy.magnification import _native_binary, _native_point
-from mulens_astropy.magnification._builtin import BuiltinMethod
+from mulens_astropy.magnification._builtin import BuiltinMethod, Routine
 from mulens_astropy.magnification._lee import lee09
 from mulens_astropy.magnification._point_lens import point_lens, point_source_point_lens
 from mulens_astropy.magnification._protocol import MagnificationMethod
 from mulens_astropy.magnification._small_source import yoo04
 from mulens_astropy.magnification._vbbl import VBBL
 
+
+def _native(routine: Routine, point: Routine | None = None) -> BuiltinMethod:
+    """A method named after the routine that serves both binary and triple lenses."""
+    return BuiltinMethod(routine.__name__, point=point, binary=routine, triple=routine)
+
+
 METHODS: tuple[MagnificationMethod, ...] = (
-    BuiltinMethod("auto", point=_native_point.auto, binary=_native_binary.auto),
-    BuiltinMethod(
-        "point_source", point=_native_point.point_source, binary=_native_binary.point_source
-    ),
-    BuiltinMethod("quadrupole", point=_native_point.quadrupole, binary=_native_binary.quadrupole),
-    BuiltinMethod(
-        "hexadecapole", point=_native_point.hexadecapole, binary=_native_binary.hexadecapole
-    ),
+    _native(_native_binary.auto, _native_point.auto),
+    _native(_native_binary.point_source, _native_point.point_source),
+    _native(_native_binary.quadrupole, _native_point.quadrupole),
+    _native(_native_binary.hexadecapole, _native_point.hexadecapole),
     BuiltinMethod("gould94", point=yoo04, darkened_twin="yoo04"),
     BuiltinMethod("yoo04", point=yoo04),
     BuiltinMethod("witt_mao94", point=_native_point.witt_mao94),
     BuiltinMethod("lee09", point=lee09),
-    BuiltinMethod("contour", binary=_native_binary.contour),
+    _native(_native_binary.contour),
     VBBL(),
     BuiltinMethod("point_lens", binary=point_lens),
 )
@@ -88,5 +90,6 @@ def _look_up(name: str) -> MagnificationMethod:
     hint = f" Did you mean {similar[0]!r}?" if similar else ""
     raise MethodError(
         f"There is no magnification method called {name!r}.{hint} A point lens takes "
-        f"{names_for('point')}; a binary lens takes {names_for('binary')}."
+        f"{names_for('point')}; a binary lens takes {names_for('binary')}; a triple lens takes "
+        f"{names_for('triple')}."
     )

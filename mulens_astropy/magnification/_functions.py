@@ -3,12 +3,20 @@
 from collections.abc import Iterable
 from typing import Any
 
+import astropy.units as units
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mulens_astropy._numbers import check_numbers, check_positive, common_shape, flatten
+from mulens_astropy._numbers import (
+    check_number,
+    check_numbers,
+    check_positive,
+    common_shape,
+    flatten,
+)
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.kernels.triple.lens import place_masses
 from mulens_astropy.magnification._checks import check_rtol, check_workers
 from mulens_astropy.magnification._evaluate import magnify
 from mulens_astropy.magnification._limb_darkening import LimbDarkening, check_limb_darkening
@@ -118,6 +126,65 @@ def binary_magnification(
     request = _request("binary", xs, ys, limb_darkening, rtol, workers)
     request.s = flatten(arrays["s"], shape)
     return _magnify_groups(method, request, shape, {"q": arrays["q"], "rho": arrays["rho"]})
+
+
+def triple_magnification(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    s_21: float,
+    q_21: float,
+    s_31: float,
+    q_31: float,
+    psi: Any,
+    rho: ArrayLike = 0.0,
+    limb_darkening: LimbDarkening | None = None,
+    method: str | MagnificationMethod = "auto",
+    rtol: float = 1e-4,
+    workers: int = 1,
+) -> Floats:
+    """Return the magnification of a source by a triple lens.
+
+    Lengths are in Einstein radii of all three masses, about the centre of mass of the first two,
+    which lie on the x axis as in `binary_magnification`.
+
+    Parameters
+    ----------
+    x, y : array-like
+        Centre of the source.
+    s_21, q_21 : float
+        Distance of the second mass from the first, and its mass over that of the first.
+    s_31, q_31 : float
+        The same for the third mass.
+    psi : Quantity or float [deg]
+        Angle at the first mass from the second to the third, anticlockwise.
+    rho, limb_darkening, method, rtol, workers : optional
+        As for `binary_magnification`.
+
+    Returns
+    -------
+    ndarray or float
+        The magnification, in the shape that ``x``, ``y`` and ``rho`` broadcast to.
+
+    Examples
+    --------
+    >>> import mulens_astropy as mu
+    >>> lens = dict(s_21=0.8, q_21=0.1, s_31=1.2, q_31=0.003, psi=60)
+    >>> print(mu.triple_magnification(0.01, 0.01, rho=0.01, **lens).round(2))
+    0.0
+    """
+    sizes = {"s_21": s_21, "q_21": q_21, "s_31": s_31, "q_31": q_31}
+    lens = {name: check_number(value, name, 1e-30, 1e30) for name, value in sizes.items()}
+    if isinstance(psi, units.Quantity):
+        if not psi.unit.is_equivalent(units.deg):
+            raise InputError(f"psi must be an angle, not {psi}.")
+        psi = psi.to_value(units.deg)
+    arrays = {"x": check_numbers(x, "x"), "y": check_numbers(y, "y"), "rho": _check_rho(rho)}
+    shape = common_shape(arrays)
+    xs, ys = flatten(arrays["x"], shape), flatten(arrays["y"], shape)
+    request = _request("triple", xs, ys, limb_darkening, rtol, workers)
+    request.masses, request.positions = place_masses(**lens, psi=check_number(psi, "psi", -np.inf))
+    return _magnify_groups(method, request, shape, {"rho": arrays["rho"]})
 
 
 def _check_rho(rho: ArrayLike) -> Floats:

@@ -1,4 +1,4 @@
-"""The binary-lens methods that run on the native kernels."""
+"""The methods for binary and triple lenses that run on the native kernels."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from mulens_astropy.kernels.engine.rings import SERIES_CLEARANCE, SERIES_MARGIN
 from mulens_astropy.kernels.engine.solver import BRIGHT
 from mulens_astropy.kernels.jit import Booleans, Complexes, Floats, Integers
 from mulens_astropy.kernels.threads import run_shares
+from mulens_astropy.magnification import _native_triple
 from mulens_astropy.magnification._protocol import MagnificationRequest
 
 # Waking a thread costs about as much as this many epochs of each kind.
@@ -23,7 +24,7 @@ _POSITION_ERROR = 4e-16
 def auto(request: MagnificationRequest, slopes: Floats | None = None) -> Floats:
     """The multipole series wherever it meets rtol, and contour integrals elsewhere.
 
-    The five rows of `slopes`, if given, get the derivatives by x, y, rho, s and q.
+    For a binary lens, the five rows of any `slopes` get the derivatives by x, y, rho, s and q.
     """
     if request.rho == 0:
         return point_source(request, slopes)
@@ -63,7 +64,8 @@ def centroid_moments(request: MagnificationRequest) -> Complexes:
 def point_source(request: MagnificationRequest, slopes: Floats | None = None) -> Floats:
     """The sum over the images of the source's centre, whatever its size; `slopes` as in `auto`."""
     # Rounding the position spoils a result where the series diverges for a source of this size.
-    blur = _POSITION_ERROR * float(request.s.max(initial=1.0)) / request.rtol
+    extent = max([float(request.s.max(initial=1.0)), *map(abs, request.positions)])
+    blur = _POSITION_ERROR * extent / request.rtol
     magnification, doubtful = _series(
         request, blur, (0.0, 0.0), allowed=1.0, negligible=0.1, slopes=slopes
     )
@@ -121,12 +123,14 @@ def _series(
     slopes: Floats | None = None,
 ) -> tuple[Floats, Booleans]:
     """Sum the series, and mark where its remainder is too large or a caustic is within reach."""
+    terms = float(rho), weights, _precision(request), allowed, negligible
+    shares = min(request.workers, 1 + request.x.size // _SERIES_PER_THREAD)
+    if request.lens == "triple":
+        return _native_triple.sum_series(request, terms, float(reach), shares)
     x, y, s, q = request.x, request.y, request.s, float(request.q)
     magnification, doubtful = np.empty(x.size), np.empty(x.size, bool)
-    shares = min(request.workers, 1 + x.size // _SERIES_PER_THREAD)
 
     def run(share: int) -> None:
-        terms = float(rho), weights, _precision(request), allowed, negligible
         sum_series(x, y, s, q, *terms, magnification, doubtful, slopes, share, shares)
         if reach:
             mark_near_caustics(x, y, s, q, float(reach), doubtful, share, shares)
@@ -151,16 +155,16 @@ def _integrate(
     doubtful = np.zeros(request.x.size, bool)
     discs_per_thread = 4 if request._profile.strength else _DISCS_PER_THREAD
     shares = min(request.workers, 1 + epochs.size // discs_per_thread)
-    run_shares(
-        lambda share: integrate_sources(
-            *lens, *source, epochs, magnification, slopes, moments, doubtful, share, shares
-        ),
-        shares,
-    )
+    if request.lens == "triple":
+        _native_triple.integrate(request, (*source, epochs, magnification, doubtful), shares)
+    else:
+        results = epochs, magnification, slopes, moments, doubtful
+        run_shares(lambda share: integrate_sources(*lens, *source, *results, share, shares), shares)
     if doubtful.any():
         subject = "The contour integral" if slopes is None else "The magnification's derivative"
+        check = "vbbl" if request.lens == "triple" else "ray_shooting"
         request.warn(
             doubtful,
             f"{subject} did not converge; try a looser rtol, or check the result with "
-            "method='ray_shooting'.",
+            f"method={check!r}.",
         )

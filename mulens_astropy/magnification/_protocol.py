@@ -28,7 +28,7 @@ class MagnificationRequest:
     Attributes
     ----------
     lens : str
-        ``"point"`` or ``"binary"``.
+        ``"point"``, ``"binary"`` or ``"triple"``.
     x, y : ndarray
         Centre of the source.
     rho : float
@@ -36,9 +36,12 @@ class MagnificationRequest:
     limb_darkening : LimbDarkening or None
         Brightness profile of the source; None if it is uniform.
     s : ndarray
-        Separation of a binary lens at each position. It is empty for a point lens.
+        Separation of a binary lens at each position. It is empty for any other lens.
     q : float
-        Mass ratio of a binary lens. It is 0 for a point lens.
+        Mass ratio of a binary lens. It is 0 for any other lens.
+    masses, positions : tuple
+        The masses of a triple lens, which add up to 1, and their places as ``x + 1j * y``; its
+        origin is the centre of mass of the first two. They are empty for any other lens.
     rtol : float
         The relative error that the caller accepts.
     workers : int
@@ -62,6 +65,8 @@ class MagnificationRequest:
     limb_darkening: LimbDarkening | None = None
     s: Floats = field(default_factory=lambda: np.empty(0))
     q: float = 0.0
+    masses: tuple[float, ...] = ()
+    positions: tuple[complex, ...] = ()
     rtol: float = 1e-4
     workers: int = 1
     epochs: Floats | None = None
@@ -109,6 +114,8 @@ class MagnificationRequest:
         if chosen.x.size > _EPOCHS_NAMED:
             places.append("...")
         lens = f"s={chosen.s[0]:.10g}, q={self.q:.10g}, " if chosen.s.size else ""
+        for mass, z in zip(self.masses, self.positions, strict=True):
+            lens += f"mass {mass:.10g} at ({z.real:.10g}, {z.imag:.10g}), "
         return (
             f"This affects {chosen.x.size} of {self.x.size} {noun}: {', '.join(places)} "
             f"({lens}rho={self.rho:.10g}, rtol={self.rtol:g})."
@@ -124,7 +131,7 @@ class MagnificationMethod(Protocol):
     name : str
         What messages and reports call the method.
     lenses : tuple of str
-        The kinds of lens that it serves: ``"point"``, ``"binary"`` or both.
+        The kinds of lens that it serves: any of ``"point"``, ``"binary"`` and ``"triple"``.
 
     Examples
     --------

@@ -12,6 +12,7 @@ from mulens_astropy.exceptions import MethodError
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.magnification._checks import check_rtol
 from mulens_astropy.magnification._protocol import MagnificationRequest
+from mulens_astropy.magnification._vbbl_triple import magnify_triple, pair_sizes
 
 # The library keeps working variables that all its instances share.
 _library_lock = threading.Lock()
@@ -46,7 +47,7 @@ class VBBL:
     """
 
     name: ClassVar[str] = "vbbl"
-    lenses: ClassVar[tuple[str, ...]] = ("binary",)
+    lenses: ClassVar[tuple[str, ...]] = ("binary", "triple")
 
     rtol: float | None = None
     atol: float | None = None
@@ -78,6 +79,8 @@ class VBBL:
     def _call(self, library: Any, request: MagnificationRequest) -> Floats:
         library.RelTol, library.Tol = self._goals(request)
         library.a1 = 0.0 if request.limb_darkening is None else request.limb_darkening.u
+        if request.lens == "triple":
+            return magnify_triple(library, request)
         q, rho = request.q, request.rho
         rows = zip(request.s.tolist(), request.x.tolist(), request.y.tolist(), strict=True)
         if rho == 0:
@@ -94,7 +97,8 @@ def _point_source(library: Any, s: float, q: float, x: float, y: float) -> float
 
 def _check_ranges(request: MagnificationRequest) -> None:
     offsets = np.abs([request.x, request.y])
-    values: tuple[Any, ...] = (request.s, request.q, request.rho or [], offsets)
+    lens = pair_sizes(request) if request.lens == "triple" else (request.s, request.q)
+    values: tuple[Any, ...] = (*lens, request.rho or [], offsets)
     for (name, (lowest, highest)), value in zip(_RANGES.items(), values, strict=True):
         array = np.ravel(value)
         outside = array[~((array >= lowest) & (array <= highest))]

@@ -6,6 +6,7 @@ import numpy as np
 
 from mulens_astropy import geometry
 from mulens_astropy.exceptions import InputError
+from mulens_astropy.geometry._caustics import triple_curves
 from mulens_astropy.geometry._sheet import sheet_curves
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.magnification._protocol import MagnificationRequest
@@ -68,6 +69,8 @@ class OutlinedModel(LensModel):
 
 def _outlines(request: MagnificationRequest, n_points: int) -> tuple[list[Floats], list[Floats]]:
     """The critical curves and the caustics."""
+    if request.lens == "triple":
+        return triple_curves(request.masses, request.positions, n_points)
     if request.lens == "binary" and request._sheet is None:
         lens: dict[str, Any] = {"s": request.s.item(), "q": request.q, "n_points": n_points}
         return geometry.critical_curves(**lens), geometry.caustics(**lens)

@@ -19,6 +19,7 @@ SOURCES = [{}, {"rho": 0.02}, {"t_star": 1.0}]
 PARALLAXES = [{}, {"pi_E_N": 0.35, "pi_E_E": -0.5, "coords": COORDS}]
 BINARY = {"s": 1.1, "q": 0.01, "alpha": 50.0}
 LENSES = [{}, BINARY, BINARY | {"ds_dt": 0.3, "dalpha_dt": -20.0}]
+TRIPLE = {"s_21": 1.1, "q_21": 0.01, "s_31": 0.8, "q_31": 0.004, "psi": 110.0, "alpha": 50.0}
 XALLARAP = {"xi_period": 70.0, "xi_semimajor_axis": 0.1, "xi_inclination": 35.0}
 XALLARAP |= {"xi_Omega_node": 20.0, "xi_argument_of_latitude_reference": 50.0}
 ECCENTRIC = XALLARAP | {"xi_eccentricity": 0.4, "xi_omega_periapsis": 110.0}
@@ -43,9 +44,12 @@ WIDE = BINARY | {"t_E": 50.0, "s": 1.4}
 REPARAMETRISED = [CASSAN, WIDE | {"t_0_primary": T_0, "u_0_primary": 0.2}]
 REPARAMETRISED += [WIDE | {"t_0_central": T_0, "u_0_central": 0.2}]
 FORMS += [form | extra for form in REPARAMETRISED for extra in EXTRAS]
+FORMS += [{"t_0": T_0} | TRAJECTORIES[0] | TRIPLE | extra for extra in (*EXTRAS, XALLARAP)]
 
 
 def build(arguments):
+    if "s_21" in arguments:
+        return mu.TripleLens(**arguments)
     return (mu.BinaryLens if "s" in arguments else mu.PointLens)(**arguments)
 
 

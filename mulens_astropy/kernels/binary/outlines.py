@@ -1,13 +1,11 @@
 """Images, critical curves and caustics in the centre-of-mass frame, for users to look at."""
 
-import math
-
 import numpy as np
 
 from mulens_astropy.kernels.binary.caustic import trace, traceable
 from mulens_astropy.kernels.binary.lens import engine_x, make_lens
 from mulens_astropy.kernels.binary.quintic import ROOTS, new_roots
-from mulens_astropy.kernels.engine.caustic import new_nodes, point_between
+from mulens_astropy.kernels.engine.caustic import new_nodes, sample_nodes
 from mulens_astropy.kernels.engine.lens import seed_roots
 from mulens_astropy.kernels.engine.solver import (
     FULL_PRECISION,
@@ -63,18 +61,8 @@ def sample_branches(
     """
     nodes = new_nodes()
     lens = traceable(make_lens(s, q))
-    count = trace(nodes, lens)
-    first = branch = 0
-    for last in range(count):
-        if not nodes[last].ends_branch:
-            continue
-        steps = max(1, math.ceil(density / (last - first)))
-        for n in range((last - first) * steps + 1):
-            k = min(first + n // steps, last - 1)
-            fraction = n / steps - (k - first)
-            phase = nodes[k].phase + fraction * (nodes[k + 1].phase - nodes[k].phase)
-            point = point_between(nodes[k], nodes[k + 1], phase, lens)
-            critical[branch, n] = _to_centre_of_mass(point.z, s * lens.heavy, q)
-            caustic[branch, n] = _to_centre_of_mass(point.w, -s * lens.light, q)
-            lengths[branch] = n + 1
-        first, branch = last + 1, branch + 1
+    sample_nodes(nodes[: trace(nodes, lens)], lens, density, critical, caustic, lengths)
+    for branch in range(BRANCHES):
+        for n in range(lengths[branch]):
+            critical[branch, n] = _to_centre_of_mass(critical[branch, n], s * lens.heavy, q)
+            caustic[branch, n] = _to_centre_of_mass(caustic[branch, n], -s * lens.light, q)

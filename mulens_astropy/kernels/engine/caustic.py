@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mulens_astropy.kernels.engine.lens import Lens, field_at, reciprocal
-from mulens_astropy.kernels.jit import lean_subkernel, variable
+from mulens_astropy.kernels.jit import Complexes, Integers, lean_subkernel, variable
 from mulens_astropy.kernels.lanes import conj, norm
 from mulens_astropy.kernels.scratch import scratch_array
 
@@ -174,3 +174,24 @@ def extend_branch(nodes: Any, end: int, point: CriticalPoint, lens: Lens) -> int
         # The arc lies in the triangle of its tangents: 0.26 x bounds tan(x / 4) here.
         node.bulge = 0.26 * node.half_chord * (nodes[k + 1].phase - node.phase)
     return end + added
+
+
+@lean_subkernel
+def sample_nodes(
+    nodes: Any, lens: Lens, density: int, critical: Complexes, caustic: Complexes, lengths: Integers
+) -> None:
+    """Fill one row for each branch with at least `density` values of z and w, and count them."""
+    first = branch = 0
+    for last in range(len(nodes)):
+        if not nodes[last].ends_branch:
+            continue
+        steps = max(1, math.ceil(density / (last - first)))
+        for n in range((last - first) * steps + 1):
+            k = min(first + n // steps, last - 1)
+            fraction = n / steps - (k - first)
+            phase = nodes[k].phase + fraction * (nodes[k + 1].phase - nodes[k].phase)
+            point = point_between(nodes[k], nodes[k + 1], phase, lens)
+            critical[branch, n] = point.z
+            caustic[branch, n] = point.w
+            lengths[branch] = n + 1
+        first, branch = last + 1, branch + 1

@@ -47,7 +47,7 @@ class Effect:
     supersedes: tuple[type["Effect"], ...] = ()
     supplies: tuple[str, ...] = ()
     excludes: tuple[type["Effect"], ...] = ()
-    lenses: tuple[str, ...] = ("point", "binary")
+    lenses: tuple[str, ...] = ("point", "binary", "triple")
     required = False
     settings: tuple[Setting, ...] = ()
     reference_epoch: str | None = None

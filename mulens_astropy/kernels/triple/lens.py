@@ -1,0 +1,74 @@
+"""The three masses, in the engine's frame."""
+
+import cmath
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mulens_astropy.kernels.engine.lens import field_at, implements, reciprocal, widened
+from mulens_astropy.kernels.lanes import conj, norm
+
+# Two masses this many of their own Einstein radii apart act as one, to about its square.
+_LEAST_SEPARATION = 1e-6
+_NO_MASS = 1e-30
+
+
+class TripleLens(NamedTuple):
+    """Masses from the heaviest down, with their positions about the first, which is at `origin`.
+
+    `horizon` is the distance beyond which the magnification, about 1 + 2 / |w|^4, rounds to 1.
+    """
+
+    masses: tuple[float, ...]
+    positions: tuple[complex, ...]
+    origin: complex
+    horizon: float
+
+
+def place_masses(
+    s_21: float, q_21: float, s_31: float, q_31: float, psi: float
+) -> tuple[tuple[float, ...], tuple[complex, ...]]:
+    """The masses, and their positions about the centre of mass of the first two; psi in degrees."""
+    total, first = 1 + q_21 + q_31, complex(-s_21 * q_21 / (1 + q_21))
+    third = first + cmath.rect(s_31, math.radians(psi))
+    return (1 / total, q_21 / total, q_31 / total), (first, complex(s_21 / (1 + q_21)), third)
+
+
+def make_lens(masses: Sequence[float], positions: Sequence[complex]) -> TripleLens:
+    """The lens of three masses that add up to 1."""
+    bodies = sorted(
+        ((float(mass), complex(z)) for mass, z in zip(masses, positions, strict=True)),
+        key=lambda body: -body[0],
+    )
+    for near, far in itertools.combinations(range(3), 2):
+        (mass, z), (other, other_z) = bodies[near], bodies[far]
+        if abs(other_z - z) < _LEAST_SEPARATION * math.sqrt(mass + other):
+            # Their roots could not be told apart. The place left over gets a mass of no effect.
+            bodies[near] = mass + other, z + (other_z - z) * other / (mass + other)
+            bodies[far] = _NO_MASS, z + far * (1.3 + 1.7j)
+    bodies.sort(key=lambda body: -body[0])
+    origin = bodies[0][1]
+    offsets = tuple(z - origin for _, z in bodies)
+    # A close pair throws caustics as far as its mass over its separation.
+    gaps = [abs(a - b) for a, b in itertools.combinations(offsets, 2)]
+    horizon = 1e4 + 10 * (max(gaps) + 1 / max(min(gaps), _LEAST_SEPARATION))
+    return TripleLens(tuple(mass for mass, _ in bodies), offsets, origin, horizon)
+
+
+@implements(widened, TripleLens)
+def _widened(lens: TripleLens) -> TripleLens:
+    return lens
+
+
+@implements(field_at, TripleLens)
+def _field_at(z: complex, lens: TripleLens) -> tuple[complex, complex, complex, complex, float]:
+    pull, f1, f2, f3, closeness = 0j, 0j, 0j, 0j, 0.0
+    for k in range(3):
+        inverse = reciprocal(z - lens.positions[k])
+        first = lens.masses[k] * inverse
+        second = first * inverse
+        third = second * inverse
+        pull, f1, f2, f3 = pull + first, f1 + second, f2 + third, f3 + third * inverse
+        closeness += norm(inverse)
+    return z - conj(pull), f1, -2 * f2, 6 * f3, closeness

@@ -1,0 +1,40 @@
+"""Run the triple lens's kernels, for the methods that it shares with the binary lens."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mulens_astropy.kernels.jit import Booleans, Floats
+from mulens_astropy.kernels.threads import run_shares
+from mulens_astropy.kernels.triple import passes
+from mulens_astropy.kernels.triple.caustic import traced
+from mulens_astropy.kernels.triple.lens import TripleLens, make_lens
+from mulens_astropy.magnification._protocol import MagnificationRequest
+
+
+def sum_series(
+    request: MagnificationRequest, terms: tuple[Any, ...], reach: float, shares: int
+) -> tuple[Floats, Booleans]:
+    """The series, and where it is in doubt or a caustic is within reach."""
+    x, y, lens = request.x, request.y, make_lens(request.masses, request.positions)
+    magnification, doubtful = np.empty(x.size), np.empty(x.size, bool)
+    run_shares(
+        lambda share: passes.sum_series(x, y, lens, *terms, magnification, doubtful, share, shares),
+        shares,
+    )
+    if reach:
+        passes.mark_near_caustics(x, y, lens.origin, _traced(request)[1], reach, doubtful)
+    return magnification, doubtful
+
+
+def integrate(request: MagnificationRequest, arguments: tuple[Any, ...], shares: int) -> None:
+    """Run the contour pass, given its arguments from `rho` to `doubtful`."""
+    lens = request.x, request.y, *_traced(request)
+    run_shares(lambda share: passes.integrate_sources(*lens, *arguments, share, shares), shares)
+
+
+def _traced(request: MagnificationRequest) -> tuple[TripleLens, Any]:
+    # A critical curve of radius r changes the magnification by about (r / rho)^2.
+    negligible = 0.01 * request.rho * math.sqrt(request.rtol)
+    return traced(make_lens(request.masses, request.positions), negligible)
