@@ -29,13 +29,13 @@ def add_inset(ax: Axes, datasets: list[Fitted], span: Span, day: float | None) -
     _make_room(ax, _height_under(ax, _LEFT_EDGES[side]))
 
     inset = ax.inset_axes((_LEFT_EDGES[side], _BOTTOM, _WIDTH, _HEIGHT))
-    inset.set_aspect("equal", adjustable="box", anchor="NW" if side == "left" else "NE")
+    (left, bottom), (right, top) = centre - half, centre + half
+    inset.set(xlim=(left, right), ylim=(bottom, top), anchor="NW" if side == "left" else "NE")
     plot_caustics(lens, time=day, ax=inset, zorder=2.25)
     draw_event_paths(inset, datasets, _time_in_view(lens, day, centre, half), day, {})
     for line in inset.lines:
         line.set_markersize(2)
-    (left, bottom), (right, top) = centre - half, centre + half
-    inset.set(xlim=(left, right), ylim=(bottom, top), xlabel="", ylabel="")
+    inset.set(xlabel="", ylabel="")
     inset.tick_params(labelsize="x-small", direction="in")
     for axis in (inset.xaxis, inset.yaxis):
         axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))

@@ -18,12 +18,13 @@ from mulens_astropy.magnification._checks import check_workers
 from mulens_astropy.magnification._evaluate import magnify
 from mulens_astropy.magnification._registry import resolve_method
 from mulens_astropy.models._lens_model import LensModel
-from mulens_astropy.plotting._lens import caustics_of, check_lens, peak_days, seen_by, values_of
+from mulens_astropy.plotting._lens import caustics_of, check_lens, epoch_or_peak, seen_by, values_of
 from mulens_astropy.plotting._style import given_or_new, label_plane
 
 _MOST_PIXELS = 4000
 # No colour map shows a finer difference.
 _MAP_RTOL = 1e-3
+# A pixel whose centre falls on a caustic must not set the scale.
 _BRIGHTEST_PERCENTILE = 99.95
 
 
@@ -72,8 +73,7 @@ def plot_magnification_map(
     lens = seen_by(check_lens(model), None)
     if not (isinstance(n_pixels, numbers.Integral) and 2 <= n_pixels <= _MOST_PIXELS):
         raise InputError(f"n_pixels must be an integer from 2 to {_MOST_PIXELS}, not {n_pixels!r}.")
-    if time is None:
-        time = getattr(lens, "t_0_kep", None) or peak_days(lens)[0]
+    time = epoch_or_peak(lens, getattr(lens, "t_0_kep", None) if time is None else time)
     limits = _frame(lens, time)
     for axis, (name, value) in enumerate({"x_range": x_range, "y_range": y_range}.items()):
         if value is not None:
@@ -82,7 +82,7 @@ def plot_magnification_map(
 
     ax = given_or_new(ax)
     if "norm" not in style:
-        brightest = np.percentile(values[np.isfinite(values)], _BRIGHTEST_PERCENTILE)
+        brightest = np.percentile(values, _BRIGHTEST_PERCENTILE, method="lower")
         style["norm"] = LogNorm(style.pop("vmin", None), style.pop("vmax", brightest))
     style = {"cmap": "cividis", "aspect": "equal"} | style
     image = ax.imshow(values, origin="lower", extent=tuple(limits.ravel()), **style)
@@ -90,6 +90,7 @@ def plot_magnification_map(
     if isinstance(image.norm, LogNorm):
         bar.formatter = LogFormatter()
         bar.minorformatter = LogFormatter(minor_thresholds=(2, 0.6))
+    ax.set(xlim=limits[0], ylim=limits[1])  # a path drawn later must not shrink the map
     label_plane(ax)
     return ax
 

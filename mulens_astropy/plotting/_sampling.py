@@ -14,11 +14,12 @@ from scipy.spatial import KDTree
 from mulens_astropy.event._routes import _call, _needs_unit, lenses_in
 from mulens_astropy.kernels.jit import Booleans, Floats
 from mulens_astropy.models._lens_model import LensModel
-from mulens_astropy.plotting._lens import caustics_of, seasons, sources_of
+from mulens_astropy.plotting._lens import caustics_of, seasons, sources_of, values_of
 from mulens_astropy.plotting._time_axis import Span
 
-_EVEN_POINTS = 401
-_FIRST_POINTS = 65
+_EVEN_POINTS = 257
+_FIRST_STEPS = 64
+_STEPS_PER_ORBIT = 16
 _MOST_POINTS = 100_000
 _SHORTEST_STEP = 1e-8  # days; a Julian date resolves 5e-10
 _SMALLEST_SOURCE = 1e-7
@@ -26,7 +27,7 @@ _STEP_PER_DISTANCE = 0.5
 _TOLERANCE = 1e-3
 _HALVINGS = 40
 # A point source is infinitely bright on a caustic, so more would only stretch the axes.
-_POINT_SOURCE_HALVINGS = 6
+_POINT_SOURCE_HALVINGS = 3
 
 
 class Samples(NamedTuple):
@@ -53,7 +54,10 @@ def evaluate(model: Any, days: Floats) -> Floats:
 def geometric_days(lens: LensModel, span: Span) -> Floats:
     """Days that are spread over a span, and crowd wherever a source nears a caustic."""
     nearest = _caustic_finder(lens, span)
-    days = np.linspace(*span, _FIRST_POINTS)
+    # A chord measures a step only if the source does not loop within it.
+    orbits = (span[1] - span[0]) / values_of(lens).get("xi_period", np.inf)
+    steps = np.clip(_STEPS_PER_ORBIT * orbits, _FIRST_STEPS, _MOST_POINTS / 2)
+    days = np.linspace(*span, int(steps) + 1)
     for _ in range(_HALVINGS):
         long = np.zeros(days.size - 1, bool)
         for xy, rho in sources_of(lens, days):
@@ -76,22 +80,22 @@ def _sample_season(model: Any, span: Span) -> Samples:
 
 
 def _follow_bends(model: Any, days: Floats, noise: float, halvings: int) -> Samples:
-    """Halve each step until its middle lies on the chord."""
+    """Halve each step until its middle lies on the chord twice, as once may be an inflection."""
     values = evaluate(model, days)
     finite = values[np.isfinite(values)]
     contrast = np.ptp(finite) / np.abs(finite).max(initial=1.0) if finite.size else 1.0
     tolerance = max(_TOLERANCE * min(contrast, 1.0), noise, 1e-12)
-    rough = np.ones(days.size - 1, bool)
+    checks_left = np.full(days.size - 1, 2)
     for _ in range(halvings):
-        steps = np.flatnonzero(rough & (np.diff(days) > _SHORTEST_STEP))
+        steps = np.flatnonzero((checks_left > 0) & (np.diff(days) > _SHORTEST_STEP))
         if not steps.size or days.size > _MOST_POINTS:
             break
         middles = (days[steps] + days[steps + 1]) / 2
         found = evaluate(model, middles)
         with np.errstate(invalid="ignore"):  # a sample may fall exactly on a caustic
             bent = abs(found - (values[steps] + values[steps + 1]) / 2) > tolerance * abs(found)
-        rough[steps] = bent
-        rough = np.insert(rough, steps + 1, bent)
+        checks_left[steps] = np.where(bent, 2, checks_left[steps] - 1)
+        checks_left = np.insert(checks_left, steps + 1, checks_left[steps])
         days, values = np.insert(days, steps + 1, middles), np.insert(values, steps + 1, found)
     return Samples(days, values)
 

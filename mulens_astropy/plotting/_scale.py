@@ -56,7 +56,8 @@ class Scale:
             return np.array([flux_err, flux_err])
         with np.errstate(invalid="ignore", over="ignore"):
             ratio = flux_err / np.where(flux > 0, flux, np.nan)
-            return 2.5 * abs(np.log10([1 + ratio, np.maximum(1 - ratio, _NO_FLUX)]))
+            ends: Floats = np.array([1 + ratio, np.maximum(1 - ratio, _NO_FLUX)])
+        return 2.5 * np.abs(np.log10(ends))
 
 
 def choose_scale(datasets: list[Fitted], reference: Any, photometry: Any) -> Scale:

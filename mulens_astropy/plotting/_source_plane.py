@@ -187,7 +187,7 @@ def _draw_paths(ax: Axes, lens: LensModel, span: Span, day: float, style: dict[s
     _draw_curves(ax, paths, style)
     colour = ax.lines[-1].get_color()
     for path in paths:
-        start = int(_ARROW_AT * _PATH_POINTS)
+        start = _arrow_index(ax, path)
         tail, head = (tuple(point) for point in path[start : start + 2])
         look: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 16, "color": colour}
         ax.add_patch(FancyArrowPatch(tail, head, shrinkA=0, shrinkB=0, zorder=2.3, **look))
@@ -196,6 +196,13 @@ def _draw_paths(ax: Axes, lens: LensModel, span: Span, day: float, style: dict[s
             if rho:
                 look = {"facecolor": (colour, 0.2), "edgecolor": colour, "linewidth": 0.8}
                 ax.add_patch(Circle(tuple(xy[0]), rho, zorder=2.3, **look))
+
+
+def _arrow_index(ax: Axes, path: Floats) -> int:
+    """The step that bears the arrow: late in the part of the path that is in view."""
+    low, high = np.sort([ax.get_xlim(), ax.get_ylim()]).T
+    seen = np.flatnonzero(((low <= path) & (path <= high)).all(axis=1)[:-1])
+    return int(seen[int(_ARROW_AT * seen.size)]) if seen.size else 0
 
 
 def _draw_curves(ax: Axes | None, curves: list[Floats], style: dict[str, Any]) -> Axes:

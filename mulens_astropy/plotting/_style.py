@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
@@ -20,6 +21,7 @@ CAUSTIC_COLOUR = "#882255"
 NEUTRAL = "0.5"
 
 _LEGEND_ROWS = 16
+_THINNEST = 0.35
 
 
 def given_or_new(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
@@ -71,5 +73,10 @@ def label_plane(ax: Axes) -> None:
     """Make the axes those of the lens plane or the source plane."""
     ax.set_xlabel(r"$x\ /\ \theta_\mathrm{E}$")
     ax.set_ylabel(r"$y\ /\ \theta_\mathrm{E}$")
-    if ax.get_aspect() == "auto":
-        ax.set_aspect("equal", adjustable="datalim")
+    ax.set_aspect("equal")
+    # With equal scales, a planet's caustics or a straight path would leave the axes a sliver.
+    corners = ax.dataLim.get_points()
+    if np.isfinite(corners).all():
+        reach = _THINNEST * np.ptp(corners, axis=0).max() / 2
+        ax.update_datalim(corners.mean(axis=0) + np.array([[-reach], [reach]]))
+        ax.autoscale_view()

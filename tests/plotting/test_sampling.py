@@ -1,0 +1,100 @@
+"""The drawn curve against the model on a far finer grid."""
+
+import numpy as np
+import pytest
+from astropy.modeling.models import Const1D, Gaussian1D
+
+import mulens_astropy as mu
+from mulens_astropy.exceptions import EphemerisError, InputError
+from mulens_astropy.plotting import plot_magnification
+from tests.plotting.drawn import SKY, axes, planet, point_lens, probe
+
+
+def curve(model, **options):
+    return plot_magnification(model, ax=axes(), time_offset=0, **options).lines[0].get_xydata().T
+
+
+def aimed_at(point, alpha, **lens):
+    """A lens whose source is at `point` at time 0."""
+    cos, sin = np.cos(np.radians(alpha)), np.sin(np.radians(alpha))
+    tau, beta = -point[0] * cos - point[1] * sin, point[0] * sin - point[1] * cos
+    model = mu.BinaryLens(t_0=-30 * tau, u_0=beta, t_E=30, alpha=alpha, t_0_kep=0, **lens)
+    assert model.trajectory(0) == pytest.approx(point)
+    return model
+
+
+@pytest.mark.parametrize("orbit", [{}, {"ds_dt": 3.0, "dalpha_dt": 40.0}], ids=["still", "orbit"])
+@pytest.mark.parametrize(("s", "q"), [(2.5, 1e-9), (0.5, 1e-7), (1.6, 1e-6)])
+def test_a_spike_that_even_steps_miss_is_drawn(s, q, orbit):
+    caustic = mu.geometry.caustics(s=s, q=q)[1]
+    model = aimed_at(caustic.mean(axis=0), 70, s=s, q=q, rho=1e-5, **orbit)
+    days, drawn = curve(model, time_range=(-41.3, 47.9))
+    fine = np.linspace(-0.05, 0.05, 4001)
+    truth = model(fine)
+    even = np.linspace(-41.3, 47.9, 401)
+    assert truth.max() > 1.5 * np.interp(0, even, model(even))
+    assert np.interp(fine, days, drawn) == pytest.approx(truth, rel=0.01)
+    assert days.size < 3000
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_caustic_crossings(seed):
+    rng = np.random.default_rng(seed)
+    s, q, rho = 10 ** rng.uniform([-0.3, -4, -3.5], [0.3, 0, -2])
+    target = rng.choice(np.vstack(mu.geometry.caustics(s=s, q=q)))
+    model = aimed_at(target, rng.uniform(0, 360), s=s, q=q, rho=rho)
+    days, drawn = curve(model, time_range=(-30, 40))
+    fine = np.union1d(np.linspace(-30, 40, 10_000), 30 * rho * np.linspace(-3, 3, 200))
+    assert np.interp(fine, days, drawn) == pytest.approx(model(fine), rel=0.01)
+
+
+def test_every_loop_of_a_short_xallarap_orbit_is_followed():
+    orbit = {"xi_period": 0.125, "xi_semimajor_axis": 0.01, "xi_inclination": 0}
+    orbit |= {"xi_Omega_node": 0, "xi_argument_of_latitude_reference": 0}
+    model = point_lens(t_0=0, u_0=0.02, **orbit)
+    days, drawn = curve(model, time_range=(-64, 64))
+    fine = np.linspace(-3, 3, 5000)
+    assert np.interp(fine, days, drawn) == pytest.approx(model(fine), rel=0.01)
+
+
+def test_a_narrow_peak_in_a_long_range():
+    _, drawn = curve(point_lens(u_0=1e-5), time_range=(2456001.3, 2458000))
+    assert drawn.max() == pytest.approx(1e5, rel=2e-3)
+
+
+def test_a_point_source_on_the_lens_leaves_finite_axes():
+    ax = plot_magnification(point_lens(u_0=0), ax=axes())
+    assert 1e4 < ax.get_ylim()[1] < np.inf
+
+
+def test_a_point_source_shows_both_crossings():
+    days, drawn = curve(planet(rho=None))
+    for crossing in (2452835.2, 2452842.07):
+        assert drawn[abs(days - crossing) < 0.2].max() > 12
+
+
+def test_the_default_range_reaches_a_distant_planet():
+    model = aimed_at([3.75, 0], 175, s=4, q=1e-5, rho=1e-3)
+    days, _ = curve(model)
+    assert days[0] == pytest.approx(model.t_0.value - 45)
+    assert 0 < days[-1] < 15
+
+
+def test_other_astropy_models():
+    days, drawn = curve(Gaussian1D(5, 3, 0.1) + Const1D(1), time_range=(0, 10))
+    assert drawn.max() == pytest.approx(6, rel=1e-3)
+    days, drawn = curve(point_lens() + point_lens(t_0=2457000.1, u_0=1e-4))
+    assert days[drawn.argmax()] == pytest.approx(2457000.1, abs=1e-3)
+    with pytest.raises(InputError, match="time_range"):
+        curve(Gaussian1D())
+    with pytest.raises(InputError, match="Leave out Blend"):
+        curve(point_lens() | mu.Blend(1, 1))
+
+
+def test_a_curve_breaks_where_the_ephemeris_does():
+    model = point_lens(**SKY, observer=probe((2456700, 2456760), (2456890, 2456910)))
+    days, drawn = curve(model, time_range=(2456750, 2456950))
+    (gap,) = np.flatnonzero(np.isnan(drawn))
+    assert days[[0, gap - 1, gap + 1, -1]].tolist() == [2456750, 2456760, 2456890, 2456910]
+    with pytest.raises(EphemerisError, match="covers none"):
+        curve(model, time_range=(2456800, 2456850))
