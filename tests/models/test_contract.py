@@ -43,7 +43,10 @@ def test_every_parametrisation_gives_the_same_curve(model):
     if "t_0" in model.param_names:
         standard = model.replace(u_0=0.2, t_E=50, t_eff=None, **source)
     else:
-        standard = model.reparametrise("standard").replace(**source)
+        # Only a short t_0 has the digits for this comparison.
+        epochs = [name for name in model.param_names if getattr(model, name).spec.is_epoch]
+        short = model.replace(t_ref=T_0, **{n: getattr(model, n).value - T_0 for n in epochs})
+        standard = short.reparametrise("standard").replace(**source)
     assert_allclose(model(DAYS), standard(DAYS), rtol=1e-12)
 
 
@@ -65,7 +68,7 @@ def test_other_units_and_t_ref_give_the_same_curve(model):
     changes = {p.name: p.quantity.to(swaps[p.unit]) for p in parameters if p.unit is not None}
     assert_allclose(model.replace(**changes)(DAYS), model(DAYS), rtol=1e-8)
     short = {p.name: p.value - 2450000 for p in parameters if p.spec.is_epoch}
-    rounding = 0 if "t_0" in short else 1e-8  # a derived t_0 is rounded to the size of the epochs
+    rounding = 0 if "t_0" in short else 1e-12  # a derived t_0 is a sum, split otherwise
     assert_allclose(model.replace(t_ref=2450000, **short)(DAYS), model(DAYS), rtol=rounding)
 
 

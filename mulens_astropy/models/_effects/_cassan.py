@@ -10,6 +10,7 @@ from mulens_astropy.exceptions import ParameterError
 from mulens_astropy.kernels.binary.abscissa import MOST_CROSSINGS, find_crossings, find_places
 from mulens_astropy.models._effects._base import Values
 from mulens_astropy.models._effects._parametrisation import Parametrisation
+from mulens_astropy.models._effects._rectilinear import supply_t_0
 from mulens_astropy.models._effects._sheet import BinarySheet
 from mulens_astropy.models._parameters import ParameterSpec
 
@@ -55,7 +56,7 @@ class Cassan(Parametrisation):
             )
         entry = start / direction  # tau + i beta
         values["t_E"] = duration / length
-        values["t_0"] = values["t_caustic_in"] - values["t_E"] * entry.real
+        supply_t_0(values, values["t_caustic_in"], -values["t_E"] * entry.real)
         values["u_0"], values["alpha"] = entry.imag, math.degrees(cmath.phase(-direction)) % 360
 
     def from_standard(self, values: Values, day: float | None) -> Values:

@@ -8,6 +8,7 @@ import astropy.units as u
 from mulens_astropy.exceptions import ParameterError
 from mulens_astropy.models._effects._base import Values
 from mulens_astropy.models._effects._parametrisation import Parametrisation
+from mulens_astropy.models._effects._rectilinear import supply_t_0
 from mulens_astropy.models._effects._sheet import BinarySheet
 from mulens_astropy.models._parameters import ParameterSpec
 
@@ -35,7 +36,8 @@ class Origin(Parametrisation):
                 f"With {self._u_0}, give t_E: t_eff is u_0 t_E about the centre of mass."
             )
         delay, offset = self._shift(values)
-        values["t_0"], values["u_0"] = values[self._t_0] - delay, values[self._u_0] - offset
+        supply_t_0(values, values[self._t_0], -delay)
+        values["u_0"] = values[self._u_0] - offset
 
     def from_standard(self, values: Values, day: float | None) -> Values:
         delay, offset = self._shift(values)

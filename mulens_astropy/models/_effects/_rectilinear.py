@@ -12,6 +12,17 @@ from mulens_astropy.models._effects._base import Effect, Values
 from mulens_astropy.models._parameters import TINY, ParameterSpec
 from mulens_astropy.models._settings import Settings
 
+_REMAINDER = "remainder of t_0"
+
+
+def supply_t_0(values: Values, epoch: float, delay: float) -> None:
+    """Derive t_0 = epoch + delay, and keep the digits that a Julian date cannot hold.
+
+    Without them the light curve would be a staircase in whatever the delay depends on.
+    """
+    values["t_0"] = epoch + delay
+    values[_REMAINDER] = delay - (values["t_0"] - epoch)
+
 
 class Rectilinear(Effect):
     """tau = (t - t_0) / t_E and beta = u_0."""
@@ -40,6 +51,8 @@ class Rectilinear(Effect):
 
     def apply(self, request: MagnificationRequest, values: Values, table: Floats) -> None:
         move_straight(table, values["t_0"], values["u_0"], values["t_E"], request.x, request.y)
+        if _REMAINDER in values:
+            request.x -= values[_REMAINDER] / values["t_E"]
 
     def pull_back(
         self, request: MagnificationRequest, values: Values, table: Floats, slopes: Values
