@@ -12,10 +12,11 @@ data = max(datasets, key=len)  # one compound describes one dataset
 data = data[~data["bad"]]
 days, flux, error = data.jd.value, np.array(data["flux"]), np.array(data["flux_err"])
 
-lens = first_guess([data])
+lens = first_guess([data]).replace(bounds={"t_E": (0.01, 3000)})
+source = np.ptp(flux) / 3
 # The blended light may drift: a straight line about the day of the peak, with no constant term.
 drift = Shift(-lens.t_ref, fixed={"offset": True}) | Linear1D(0, 0, fixed={"intercept": True})
-model = (lens | mu.Blend(np.ptp(flux) / 3, 0)) + drift
+model = (lens | mu.Blend(source, np.median(flux) - source)) + drift
 
 fitted = TRFLSQFitter(calc_uncertainties=True)(model, days, flux, weights=1 / error)
 free = [getattr(fitted, name) for name in fitted.param_names if not fitted.fixed[name]]

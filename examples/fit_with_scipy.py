@@ -10,7 +10,9 @@ data, _ = command_line(__doc__)
 lens = first_guess(data)
 chi2 = mu.Event(lens, data).objective(NAMES)
 
-result = minimize(chi2, chi2.x0, jac=chi2.gradient, method="L-BFGS-B")
+# Far from the lens, u_0 and t_E trade against the source flux without limit, so give bounds.
+bounds = [(None, None), (-6, 0.5), (-2, 3.5)]
+result = minimize(chi2, chi2.x0, jac=chi2.gradient, method="L-BFGS-B", bounds=bounds)
 print(f"chi2 = {result.fun:.2f} after {result.nfev} evaluations: {result.message}")
 report(NAMES, result.x, np.sqrt(np.diag(covariance(chi2, result.x))), lens.t_ref)
 print(mu.Event(chi2.to_model(result.x), data).fluxes())

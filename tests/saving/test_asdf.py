@@ -1,8 +1,9 @@
 """Models in ASDF files."""
 
-import dataclasses
+import contextlib
 import inspect
 import io
+import itertools
 import tomllib
 from importlib.metadata import EntryPoint
 from pathlib import Path
@@ -17,7 +18,13 @@ from astropy.modeling.models import Const1D, Shift
 
 import mulens_astropy as mu
 from mulens_astropy import _asdf, magnification, models
-from mulens_astropy.exceptions import InputError, MethodError, MissingExtraError, ParameterError
+from mulens_astropy.exceptions import (
+    InputError,
+    MethodError,
+    MissingExtraError,
+    MulensError,
+    ParameterError,
+)
 from mulens_astropy.magnification import _catalogue
 from tests.models import forms
 from tests.saving.stored_models import T_0, assert_same, version_1
@@ -91,6 +98,14 @@ def test_a_version_1_file_is_read():
             assert_same(file[name], model)
 
 
+def with_options(kind):
+    """Each way in which a method accepts one or two of these values. A new option may need more."""
+    options = itertools.product(inspect.signature(kind).parameters, (0.01, 5.0, "original"))
+    for pair in itertools.combinations_with_replacement(options, 2):
+        with contextlib.suppress(MulensError):
+            yield kind(**dict(pair))
+
+
 def test_every_built_in_method_round_trips():
     public = [getattr(magnification, name) for name in magnification.__all__]
     classes = [kind for kind in public if isinstance(getattr(kind, "name", None), str)]
@@ -99,9 +114,11 @@ def test_every_built_in_method_round_trips():
     schedule = mu.MethodSchedule([(day, day + 1, method) for day, method in enumerate(methods)])
     assert round_trip(schedule) == schedule
     for kind in classes:
-        for field in dataclasses.fields(kind):
-            method = kind(**{field.name: field.default * 2 if field.default else 1e-3})
-            assert round_trip(mu.MethodSchedule([], method)).default == method != kind()
+        varied = list(with_options(kind))
+        for option, keyword in inspect.signature(kind).parameters.items():
+            assert any(getattr(method, option) != keyword.default for method in varied), option
+        schedules = [mu.MethodSchedule([], method) for method in varied]
+        assert round_trip(schedules) == schedules
 
 
 @pytest.mark.parametrize("method", ["VBM", magnification.VBBL(), magnification.VBBL(rtol=1e-3)])
