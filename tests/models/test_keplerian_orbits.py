@@ -18,6 +18,7 @@ from tests.models.forms import (
     KEPLERIAN,
     PARALLAXES,
     T_0,
+    TRIPLE,
     XALLARAP,
     build,
     simulate,
@@ -105,6 +106,12 @@ def test_xallarap_agrees_with_mulensmodel(seed):
     values = random_xallarap(np.random.default_rng(seed), eccentric=seed % 2, largest=0.8)
     values |= BINARY if seed % 3 else {}
     assert_allclose(build(values)(DAYS), peer.Model(values).get_magnification(DAYS), rtol=1e-7)
+
+
+@pytest.mark.parametrize("lens", [BINARY, TRIPLE])
+def test_the_sources_orbit_is_the_same_behind_any_lens(lens):
+    turned = -np.exp(1j * np.radians(lens["alpha"])) * track(build(PLAIN | ECCENTRIC), DAYS)
+    assert_allclose(track(build(PLAIN | ECCENTRIC | lens), DAYS), turned, rtol=1e-13)
 
 
 def test_xallarap_adds_to_parallax():
