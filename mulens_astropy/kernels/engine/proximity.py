@@ -127,9 +127,8 @@ def limb_breaks(
         if (before < 0) != (after < 0):
             first, last = nodes[stretch.node], nodes[stretch.node + 1]
             bracket = (stretch.first_phase, stretch.last_phase, before, after)
-            offset = (
-                locate(variable(CROSSING), first, last, bracket, centre, radius, lens).w - centre
-            )
+            point = locate(variable(CROSSING), first, last, bracket, centre, radius, lens)
+            offset = _onto_ring(point.w - centre, point.heading, radius)
             count = _add_angle(angles, count, math.atan2(offset.imag, offset.real), 1e-9)
     for k in range(len(turns)):
         miss = abs(turns[k].distance - radius) / radius
@@ -137,6 +136,13 @@ def limb_breaks(
             offset = turns[k].offset
             count = _add_angle(angles, count, math.atan2(offset.imag, offset.real), 3 * miss + 1e-9)
     return count
+
+
+@lean_subkernel
+def _onto_ring(offset: complex, heading: complex, radius: float) -> complex:
+    """One more Newton step: a derivative's error is the square root of the crossing's."""
+    step = (radius * radius - norm(offset)) / (2 * (offset * conj(heading)).real)
+    return offset + step * heading if abs(step) < 1e-6 * radius else offset
 
 
 @lean_subkernel
