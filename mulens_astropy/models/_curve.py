@@ -1,5 +1,8 @@
 """A light curve whose epochs are settled, ready to be evaluated for any parameters."""
 
+from __future__ import annotations
+
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +14,7 @@ from mulens_astropy.magnification._evaluate import magnify
 from mulens_astropy.magnification._protocol import MagnificationRequest
 from mulens_astropy.magnification._registry import resolve_method
 from mulens_astropy.models._effects._base import Values
+from mulens_astropy.models._effects._rectilinear import Rectilinear
 from mulens_astropy.models._form import Form
 from mulens_astropy.models._parameters import HUGE
 from mulens_astropy.models._settings import Settings
@@ -59,3 +63,9 @@ class Curve:
     def magnification(self, values: Values, workers: int = 1) -> Floats:
         """The magnification at every epoch."""
         return magnify(self.method, self.request(values, workers), self.time_system)
+
+    def counted_from(self, day: float) -> Curve:
+        """The same curve for epoch parameters that have had ``day`` subtracted."""
+        curve = copy.copy(self)
+        curve.tables = self.tables | {Rectilinear.name: self.tables[Rectilinear.name] - day}
+        return curve

@@ -75,7 +75,11 @@ def central_difference(function, x, index, step):
 
 def differences(model, days, step=2e-7):
     """A model's derivatives from its most accurate values."""
-    model = model.replace(rtol=1e-8) if hasattr(model, "rtol") else model
+    if hasattr(model, "rtol"):
+        day, given = round(model.t_0.value), model._given_values()
+        epochs = [name for name, spec in model._form.given.items() if spec.is_epoch]
+        shifted = {name: given[name] - day for name in epochs}
+        model = model.replace(rtol=1e-8, t_ref=model.t_ref + day, **shifted)
     x = model.parameters
     sizes = np.where(abs(x) > 1e6, 30, np.maximum(abs(x), 1))
     return np.array(
