@@ -5,10 +5,12 @@ from typing import Any
 
 from mulens_astropy.exceptions import MethodError
 from mulens_astropy.magnification import _native_binary, _native_point
+from mulens_astropy.magnification._adaptive_contouring import AdaptiveContouring
 from mulens_astropy.magnification._builtin import BuiltinMethod, Routine
 from mulens_astropy.magnification._lee import lee09
 from mulens_astropy.magnification._point_lens import point_lens, point_source_point_lens
 from mulens_astropy.magnification._protocol import MagnificationMethod
+from mulens_astropy.magnification._ray_shooting import RayShooting
 from mulens_astropy.magnification._small_source import yoo04
 from mulens_astropy.magnification._vbbl import VBBL
 
@@ -29,6 +31,8 @@ METHODS: tuple[MagnificationMethod, ...] = (
     BuiltinMethod("lee09", point=lee09),
     _native(_native_binary.contour),
     VBBL(),
+    AdaptiveContouring(),
+    RayShooting(),
     BuiltinMethod("point_lens", binary=point_lens),
 )
 

@@ -7,12 +7,12 @@ from mulens_astropy._numbers import check_number
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.kernels.threads import available_cores
 
-_TIGHTEST, _LOOSEST = 1e-8, 0.1
+TIGHTEST_RTOL, LOOSEST_RTOL = 1e-8, 0.1
 
 
 def check_rtol(rtol: Any, name: str = "rtol") -> float:
     """Return a tolerance that the methods can meet."""
-    return check_number(rtol, name, _TIGHTEST, _LOOSEST)
+    return check_number(rtol, name, TIGHTEST_RTOL, LOOSEST_RTOL)
 
 
 def check_workers(workers: Any) -> int:

@@ -3,14 +3,15 @@
 import math
 import os
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
-from mulens_astropy.exceptions import MethodError
+from mulens_astropy.exceptions import InputError, MethodError
 from mulens_astropy.kernels.jit import Floats
-from mulens_astropy.magnification._checks import check_rtol
+from mulens_astropy.magnification import _native_binary
+from mulens_astropy.magnification._checks import TIGHTEST_RTOL, check_rtol
 from mulens_astropy.magnification._protocol import MagnificationRequest
 from mulens_astropy.magnification._vbbl_triple import magnify_triple, pair_sizes
 
@@ -20,6 +21,9 @@ _library_lock = threading.Lock()
 # Far outside these ranges the library has given wrong numbers or failed to return.
 _RANGES = {"s": (1e-3, 100.0), "q": (1e-10, 1e10), "rho": (1e-8, 100.0), "|x|, |y|": (0.0, 1e10)}
 
+# A result that misses its goal by less than this factor is not worth a warning.
+_LEEWAY = 3
+
 
 @dataclass(frozen=True, kw_only=True)
 class VBBL:
@@ -27,9 +31,9 @@ class VBBL:
 
     ``method="vbbl"`` is ``VBBL()``, which aims at the ``rtol`` of the model or function that it
     is given to. Either option replaces that goal; with both, the library stops at whichever it
-    meets first. It runs on one thread, and does not report a goal that it misses. Results that
-    no binary lens can produce raise `~mulens_astropy.exceptions.MethodError`; wrong but possible
-    ones cannot be told from right ones.
+    meets first. It runs on one thread, and does not report a goal that it misses, so its results
+    are compared with those of ``method="auto"``. Results that no binary lens can produce raise
+    `~mulens_astropy.exceptions.MethodError`.
 
     Parameters
     ----------
@@ -37,6 +41,10 @@ class VBBL:
         Goal for the relative error (the library's ``RelTol``), from 1e-8 to 0.1.
     atol : float, optional
         Goal for the absolute error (its ``Tol``, and MulensModel's ``accuracy``), likewise.
+    cross_check : bool, optional
+        Whether to issue an `~mulens_astropy.exceptions.AccuracyWarning` for results that differ
+        from those of ``"auto"`` by more than three times the goal. Either way, the values returned
+        are the library's.
 
     Examples
     --------
@@ -51,11 +59,14 @@ class VBBL:
 
     rtol: float | None = None
     atol: float | None = None
+    cross_check: bool = True
 
     def __post_init__(self) -> None:
         for option in ("rtol", "atol"):
             if getattr(self, option) is not None:
                 object.__setattr__(self, option, check_rtol(getattr(self, option), option))
+        if not isinstance(self.cross_check, bool | np.bool_):
+            raise InputError(f"cross_check must be True or False, not {self.cross_check!r}.")
 
     def magnification(self, request: MagnificationRequest) -> Floats:
         """Return the magnification at each position of the request."""
@@ -66,6 +77,8 @@ class VBBL:
         with _library_lock:
             result = self._call(VBMicrolensing(), request)
         _refuse_impossible(result, request, slack=10 * max(self._goals(request)))
+        if self.cross_check:
+            _warn_of_differences(result, request, *self._goals(request))
         return result
 
     def _goals(self, request: MagnificationRequest) -> tuple[float, float]:
@@ -78,7 +91,7 @@ class VBBL:
 
     def _call(self, library: Any, request: MagnificationRequest) -> Floats:
         library.RelTol, library.Tol = self._goals(request)
-        library.a1 = 0.0 if request.limb_darkening is None else request.limb_darkening.u
+        library.a1 = 3 * request.gamma / (2 + request.gamma)
         if request.lens == "triple":
             return magnify_triple(library, request)
         q, rho = request.q, request.rho
@@ -120,6 +133,23 @@ def _refuse_impossible(result: Floats, request: MagnificationRequest, slack: flo
         raise MethodError(
             f"VBMicrolensing gave the impossible magnification {result[impossible][0]:g}; "
             f"use method='auto'. {request._describe(impossible)}"
+        )
+
+
+def _warn_of_differences(
+    result: Floats, request: MagnificationRequest, rtol: float, atol: float
+) -> None:
+    """The library can lose an image where the limb grazes a tiny caustic, and not notice."""
+    goals = np.maximum(rtol, atol / result)
+    tighter = max(float(goals.min(initial=1.0)) / _LEEWAY, TIGHTEST_RTOL)
+    differences = abs(result / _native_binary.auto(replace(request, rtol=tighter)) - 1)
+    suspect = differences > _LEEWAY * np.maximum(goals, tighter)
+    if suspect.any():
+        request.warn(
+            suspect,
+            "VBMicrolensing differs from method='auto' by a fraction of up to "
+            f"{differences[suspect].max():.1e}, well beyond its goal; method='ray_shooting' gives "
+            "a third opinion.",
         )
 
 
