@@ -1,7 +1,5 @@
 """The native binary-lens engine against tables, an area integral, limits and symmetries."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,17 +7,9 @@ from hypothesis import strategies as st
 
 import mulens_astropy as mu
 from mulens_astropy.exceptions import AccuracyWarning
+from tests.magnification.binary_sources import HARD, magnify
 from tests.reference.area_integral import reference_magnification
 from tests.reference.random_sources import random_source, random_sources
-
-HARD = np.loadtxt(
-    Path(__file__).parents[1] / "reference" / "hard_binary_sources.csv", delimiter=",", skiprows=1
-)
-
-
-def magnify(s, q, x, y, rho, u_ld=0.0, **options):
-    profile = mu.LimbDarkening(u=u_ld) if u_ld else None
-    return mu.binary_magnification(x, y, s=s, q=q, rho=rho, limb_darkening=profile, **options)
 
 
 def track(n=600):

@@ -8,8 +8,10 @@ import VBMicrolensing
 from numpy.testing import assert_allclose
 
 import mulens_astropy as mu
-from mulens_astropy.exceptions import InputError, MethodError
+from mulens_astropy.exceptions import AccuracyWarning, InputError, MethodError
 from mulens_astropy.magnification import VBBL, _vbbl
+from tests.magnification.binary_sources import HARD
+from tests.magnification.binary_sources import magnify as magnify_source
 
 SOURCE = {"x": 0.01, "y": 0.01, "s": 0.8, "q": 0.1, "rho": 0.01, "method": "vbbl"}
 
@@ -61,6 +63,7 @@ def library(monkeypatch):
     ],
 )
 def test_options_survive_pickling_and_reach_the_library(library, method, goals):
+    library.answer = magnify(method="auto", rtol=1e-8)
     magnify(method=pickle.loads(pickle.dumps(method)), rtol=1e-3)
     assert library.goals == goals
 
@@ -84,7 +87,32 @@ def test_input_beyond_the_library_is_refused(change):
         magnify(**change)
 
 
+@pytest.mark.parametrize("row", HARD[:2], ids=["4% low", "34% low"])
+@pytest.mark.parametrize("rtol", [1e-2, 1e-4])
+def test_plausible_wrong_values_are_reported(library, row, rtol):
+    library.answer = {63: 60.79, 9003: 5913.0}[int(row[6])]  # what version 5.6.1 gives
+    with pytest.warns(AccuracyWarning, match=r"differs from method='auto'.*1 of 1"):
+        assert magnify_source(*row[:6], method="vbbl", rtol=rtol) == library.answer
+    assert magnify_source(*row[:6], method=VBBL(cross_check=False), rtol=rtol) == library.answer
+
+
+def test_hard_sources_are_right_or_reported(recwarn):
+    for *source, expected in HARD:
+        recwarn.clear()
+        is_right = magnify_source(*source, method="vbbl") == pytest.approx(expected, rel=3e-4)
+        assert [warning.category for warning in recwarn] == ([] if is_right else [AccuracyWarning])
+
+
+def test_the_cross_check_goes_by_an_absolute_goal_too(library):
+    library.answer = 18.2834 + 0.02
+    magnify(method=VBBL(atol=0.01))
+    with pytest.warns(AccuracyWarning, match="differs"):
+        magnify(method=VBBL(atol=0.005))
+
+
 def test_bad_options():
+    with pytest.raises(InputError, match="cross_check must be"):
+        VBBL(cross_check="no")
     with pytest.raises(InputError, match="atol must be"):
         VBBL(atol=2)
     with pytest.raises(TypeError, match="accuracy"):

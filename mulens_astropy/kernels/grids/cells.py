@@ -31,7 +31,9 @@ class Verdict(NamedTuple):
 
 
 @kernel
-def image_area(scene: Scene, rtol: float, negligible: float, budget: int) -> tuple[float, float, int]:
+def image_area(
+    scene: Scene, rtol: float, negligible: float, budget: int
+) -> tuple[float, float, int]:
     """The area of the images, its error, and how much of a budget of cells is left.
 
     The outline is placed to within `rtol` of the source's radius. Cells smaller than `negligible`

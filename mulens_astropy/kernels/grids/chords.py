@@ -91,9 +91,7 @@ def _root(
 
 
 @lean_subkernel
-def gather(
-    ends: Any, angle: float, scene: Scene, gamma: float, rtol: float
-) -> tuple[float, float]:
+def gather(ends: Any, angle: float, scene: Scene, gamma: float, rtol: float) -> tuple[float, float]:
     """The integral of brightness times r along the chords of a ray, and its error."""
     light = error = 0.0
     for k in range(0, len(ends) - 1, 2):

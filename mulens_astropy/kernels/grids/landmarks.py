@@ -2,18 +2,13 @@
 
 import math
 
-from mulens_astropy.kernels.binary.caustic import (
-    MAX_NODES,
-    new_nodes,
-    point_between,
-    trace,
-    traceable,
-)
+from mulens_astropy.kernels.binary.caustic import trace, traceable
 from mulens_astropy.kernels.binary.lens import engine_x, make_lens
-from mulens_astropy.kernels.binary.proximity import new_stretches, new_turns, survey
+from mulens_astropy.kernels.engine.caustic import MAX_NODES, new_nodes, point_between
+from mulens_astropy.kernels.engine.proximity import new_stretches, new_turns, survey
 from mulens_astropy.kernels.jit import Complexes, Floats, kernel
 
-MAX_LANDMARKS = 4 * MAX_NODES
+MAX_LANDMARKS = 6 * MAX_NODES  # both ends of up to three stretches a node
 
 
 @kernel

@@ -78,7 +78,9 @@ def enclosed_area(
 @lean_subkernel
 def _is_plain(first: float, last: float, bend: float) -> bool:
     """Whether the values at the ends of an edge tell how often the outline crosses it."""
-    return abs(last - first) > 2 * bend or min(first, last) > bend / 2 or max(first, last) < -bend / 2
+    return (
+        abs(last - first) > 2 * bend or min(first, last) > bend / 2 or max(first, last) < -bend / 2
+    )
 
 
 @lean_subkernel
