@@ -54,8 +54,8 @@ def original_contouring(
     if (replaced := failed | wrong).any():
         request.warn(
             replaced,
-            f"The native engine replaced the original Adaptive Contouring code: {failed.sum()} "
-            f"crashed or took over {timeout:g} s, and {wrong.sum()} differed from it by more than "
-            f"{tolerance:g}.",
+            "The native engine replaced the original Adaptive Contouring code, which crashed or "
+            f"took over {timeout:g} s at {failed.sum()} positions, and was off by a fraction of "
+            f"over {tolerance:g} at {wrong.sum()}.",
         )
     return np.where(replaced, native, original)

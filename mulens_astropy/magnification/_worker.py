@@ -35,7 +35,7 @@ class _Worker:
         tunables = ":".join(filter(None, [os.environ.get("GLIBC_TUNABLES"), _TUNABLES]))
         self.is_ready = False
         self.process: Any = subprocess.Popen(
-            [sys.executable, "-I", "-S", _PROGRAM, *function],
+            [sys.executable, "-P", "-S", _PROGRAM, *function],
             bufsize=0,  # a buffer has a lock, which a forked child may inherit held
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,

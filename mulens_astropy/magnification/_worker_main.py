@@ -44,7 +44,7 @@ def _line(value: object) -> bytes:
 
 
 def _exit_after(seconds: float) -> None:
-    """This watchdog needs neither the interpreter's lock nor a living parent."""
+    """Start a watchdog that needs neither the interpreter's lock nor a living parent."""
     faulthandler.dump_traceback_later(seconds, exit=True)
 
 

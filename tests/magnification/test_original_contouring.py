@@ -55,12 +55,12 @@ def test_hard_sources_are_never_far_off():
 def test_one_warning_counts_the_epochs_that_were_replaced(monkeypatch):
     x = np.linspace(-0.1, 0.1, 5)
     native = magnify(0.8, 0.1, x, 0.01, 0.01, method="adaptive_contouring")
-    answers = iter(native * [math.nan, 1.005, 0.6, math.nan, 1.02])
+    answers = iter(native * [math.nan, 1.005, 0.6, math.nan, 0.995])
     monkeypatch.setattr(_original_contouring, "call_in_worker", lambda *_: next(answers))
-    with pytest.warns(AccuracyWarning, match="2 crashed.* 2 differed.*4 of 5") as caught:
+    with pytest.warns(AccuracyWarning, match=r"crashed.* at 2 .*off.* at 1\..*3 of 5") as caught:
         found = magnify(0.8, 0.1, x, 0.01, 0.01, method=ORIGINAL)
     assert len(caught) == 1
-    assert_allclose(found / native, [1, 1.005, 1, 1, 1])
+    assert_allclose(found / native, [1, 1.005, 1, 1, 0.995])
 
 
 @pytest.mark.skipif(os.name != "posix", reason="asks after a process with signal 0")
