@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,8 @@ _USELESS = 0.1
 # Beyond this separation each mass has an Einstein ring of its own.
 _WIDE = 2.0
 
+Points = TypeVar("Points", complex, Complexes)
+
 
 class Source(NamedTuple):
     """One position of a request, about the centre of mass."""
@@ -35,13 +37,13 @@ class Source(NamedTuple):
         """The lens and source about the mass that the brightest images curve round."""
         primary, companion = 1 / (1 + self.q), self.q / (1 + self.q)
         near, far = (companion, primary) if self._pole_is_companion() else (primary, companion)
-        return Scene(near, far, self.s, complex(self.about_pole(complex(self.x, self.y))), self.rho)
+        return Scene(near, far, self.s, self.about_pole(complex(self.x, self.y)), self.rho)
 
-    def about_pole(self, z: complex | Complexes) -> Complexes:
+    def about_pole(self, z: Points) -> Points:
         """Positions in the frame of the `scene`."""
         if self._pole_is_companion():
-            return self.s / (1 + self.q) - np.conj(z)
-        return np.add(z, self.s * self.q / (1 + self.q))
+            return self.s / (1 + self.q) - z.conjugate()
+        return z + self.s * self.q / (1 + self.q)
 
     def landmarks(self) -> tuple[Complexes, Floats] | None:
         """Nearby critical points, and the radii at which a disc touches a caustic; None if lost."""

@@ -145,11 +145,11 @@ def _warn_of_differences(
     differences = abs(result / _native_binary.auto(replace(request, rtol=tighter)) - 1)
     suspect = differences > _LEEWAY * np.maximum(goals, tighter)
     if suspect.any():
+        hint = " Try method='ray_shooting' for a third opinion." if request.lens == "binary" else ""
         request.warn(
             suspect,
             "VBMicrolensing differs from method='auto' by a fraction of up to "
-            f"{differences[suspect].max():.1e}, well beyond its goal; method='ray_shooting' gives "
-            "a third opinion.",
+            f"{differences[suspect].max():.1e}, well beyond its goal.{hint}",
         )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from mulens_astropy.kernels.grids.chords import find_chords, gather, new_ends
 from mulens_astropy.kernels.grids.polar import Scene, outer_radius, squared
 from mulens_astropy.kernels.grids.rule import ERROR_WEIGHTS, NODES, POINTS, WEIGHTS
-from mulens_astropy.kernels.jit import Floats, kernel, lean_subkernel
+from mulens_astropy.kernels.jit import Floats, kernel, lean_subkernel, variable
 from mulens_astropy.kernels.scratch import scratch_array
 
 MAX_SECTORS = 4000
@@ -87,7 +87,7 @@ def _integrate(sector: Any, scene: Scene, gamma: float, rtol: float) -> None:
         tail += ERROR_WEIGHTS[k] * width * light
         previous = angle
     if sector.last != sector.first:
-        _cut_at_graze(sector, previous, sector.stop, np.intp(sector.last), scene)
+        _cut_at_graze(sector, previous, sector.stop, variable(sector.last), scene)
         return
     sector.error = math.sqrt(squared(tail))
     sector.cut = sector.start + width * NODES[POINTS // 2]
