@@ -29,6 +29,7 @@ from mulens_astropy.magnification import _catalogue
 from tests.models import forms
 from tests.saving.stored_models import T_0, assert_same, version_1
 
+_OPTION_VALUES = (0.01, 5.0, True, False, "original")
 ROOT = Path(__file__).parents[2]
 LENS = mu.PointLens(t_0=T_0, u_0=0.1, t_E=20)
 PLANET = forms.build({"t_0": T_0, "u_0": 0.1, "t_E": 20, "rho": 1e-3} | forms.BINARY)
@@ -99,8 +100,8 @@ def test_a_version_1_file_is_read():
 
 
 def with_options(kind):
-    """Each way in which a method accepts one or two of these values. A new option may need more."""
-    options = itertools.product(inspect.signature(kind).parameters, (0.01, 5.0, "original"))
+    """Each way in which a method accepts one or two of `_OPTION_VALUES` as its options."""
+    options = itertools.product(inspect.signature(kind).parameters, _OPTION_VALUES)
     for pair in itertools.combinations_with_replacement(options, 2):
         with contextlib.suppress(MulensError):
             yield kind(**dict(pair))
