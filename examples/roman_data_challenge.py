@@ -7,6 +7,7 @@ season with a planet is simulated here.
 import argparse
 
 import numpy as np
+from inputs import first_guess
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 from scipy.ndimage import median_filter
@@ -30,14 +31,13 @@ def simulated_season() -> list[mu.MulensData]:
 
 
 def fit_point_lens(datasets: list[mu.MulensData]) -> mu.Event:
-    """Start at the brightest time, and use a loss that a short anomaly cannot pull far."""
-    data = datasets[0][~datasets[0]["bad"]]
-    peak = data.jd[median_filter(data["flux"], size=25).argmax()]
-    start = mu.PointLens(t_0=0, u_0=0.3, t_E=10, t_ref=peak, time_system=data.time_system)
-    chi2 = mu.Event(start, datasets).objective(["t_0", "log_u_0", "log_t_E"])
+    """Fit with a loss that a short anomaly cannot pull far."""
+    chi2 = mu.Event(first_guess(datasets), datasets).objective(["t_0", "log_u_0", "log_t_E"])
     # In a weak event u_0 trades against blending without end, so it is kept below 1.
     bounds = (-np.inf, [np.inf, 0, np.inf])
-    best = least_squares(chi2.residuals, chi2.x0, bounds=bounds, loss="soft_l1")
+    best = least_squares(chi2.residuals, chi2.x0, chi2.jacobian, bounds=bounds, loss="soft_l1")
+    if best.x[1] > -1e-3:
+        print("u_0 is at its bound of 1, so neither it nor t_E is measured.")
     return mu.Event(chi2.to_model(best.x), datasets)
 
 

@@ -81,6 +81,7 @@ def plot_chi2_grid(
     bar.formatter = ScalarFormatter()
     row, column = np.unravel_index(least.argmin(), least.shape)
     ax.plot(xs[column], ys[row], "*", ms=11, mfc="white", mec="black", mew=0.8)
+    ax.locator_params(axis="x", nbins=5)
     for name, axis in zip(names, (ax.xaxis, ax.yaxis), strict=True):
         unit = str(grid[name].unit or "")
         axis.set_label_text(as_text(name) + (f" [{unit}]" if unit else ""), usetex=False)

@@ -13,7 +13,6 @@ from mulens_astropy.exceptions import InputError
 from mulens_astropy.models._lens_model import LensModel
 from mulens_astropy.plotting._datasets import check_event_span, event_span, fitted_datasets
 from mulens_astropy.plotting._inset import add_inset
-from mulens_astropy.plotting._lens import caustics_of
 from mulens_astropy.plotting._light_curve import draw_light_curve, draw_residuals
 from mulens_astropy.plotting._scale import choose_scale
 from mulens_astropy.plotting._spans import anomaly
@@ -86,7 +85,7 @@ def plot_event(
     if is_zoomed:
         _mark_zoom(panels, span, close, offset)
     corner = None
-    if inset and is_lens and len(caustics_of(model)[0]) > 1:
+    if inset and is_lens and len(model.caustics()[0]) > 1:
         panels["inset"], corner = add_inset(main, datasets, close, day)
     add_legend(main, loc={"left": "upper right", "right": "upper left", None: "best"}[corner])
     return panels

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.models._lens_model import LensModel
 from mulens_astropy.plotting._datasets import Fitted
-from mulens_astropy.plotting._lens import caustics_of, seen_by, sources_of
+from mulens_astropy.plotting._lens import seen_by, sources_of
 from mulens_astropy.plotting._source_plane import draw_event_paths, plot_caustics
 from mulens_astropy.plotting._time_axis import Span
 
@@ -46,7 +46,7 @@ def _view(lens: LensModel, day: float) -> tuple[Floats, float]:
     """The centre and half-width of a square round a source and the caustic nearest to it."""
     pairs = [
         (np.hypot(*(curve - xy).T).min(), np.vstack([curve, xy - rho, xy + rho]))
-        for curve in caustics_of(lens, day)
+        for curve in lens.caustics(day)
         for xy, rho in sources_of(lens, np.array([day]))
     ]
     points = min(pairs, key=lambda pair: pair[0])[1]

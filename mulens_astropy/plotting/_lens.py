@@ -51,19 +51,6 @@ def sources_of(lens: LensModel, days: Floats) -> list[Source]:
     return [Source(lens.trajectory(days), values_of(lens).get("rho", 0.0))]
 
 
-def caustics_of(lens: LensModel, time: Any = None) -> list[Floats]:
-    """The caustics; that of a lone point mass is one point."""
-    return lens.caustics(time) if hasattr(lens, "caustics") else [np.zeros((1, 2))]
-
-
-def critical_curves_of(lens: LensModel, time: Any = None) -> list[Floats]:
-    """The critical curves; that of a lone point mass is the Einstein ring."""
-    if hasattr(lens, "critical_curves"):
-        return lens.critical_curves(time)
-    angle = np.linspace(0, 2 * np.pi, 361)
-    return [np.column_stack([np.cos(angle), np.sin(angle)])]
-
-
 def observer_of(model: Any) -> Any:
     """The model's observer, if it has a parallax by which to tell."""
     lenses = [lens for lens in lenses_in(model) if "pi_E_N" in values_of(lens)]

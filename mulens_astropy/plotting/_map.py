@@ -18,7 +18,7 @@ from mulens_astropy.magnification._checks import check_workers
 from mulens_astropy.magnification._evaluate import magnify
 from mulens_astropy.magnification._registry import resolve_method
 from mulens_astropy.models._lens_model import LensModel
-from mulens_astropy.plotting._lens import caustics_of, check_lens, epoch_or_peak, seen_by, values_of
+from mulens_astropy.plotting._lens import check_lens, epoch_or_peak, seen_by, values_of
 from mulens_astropy.plotting._style import given_or_new, label_plane
 
 _MOST_PIXELS = 4000
@@ -97,7 +97,7 @@ def plot_magnification_map(
 
 def _frame(lens: LensModel, time: Any) -> Floats:
     """Rows of limits for x and y, round the caustics or else the Einstein ring."""
-    points = np.vstack(caustics_of(lens, time))
+    points = np.vstack(lens.caustics(time))
     margin = (0.25 * np.ptp(points, axis=0).max() or 1.0) + 2 * values_of(lens).get("rho", 0.0)
     return np.column_stack([points.min(axis=0) - margin, points.max(axis=0) + margin])
 

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from mulens_astropy.event._routes import _call, _needs_unit, lenses_in
 from mulens_astropy.kernels.jit import Booleans, Floats
 from mulens_astropy.models._lens_model import LensModel
-from mulens_astropy.plotting._lens import caustics_of, seasons, sources_of, values_of
+from mulens_astropy.plotting._lens import seasons, sources_of, values_of
 from mulens_astropy.plotting._time_axis import Span
 
 _EVEN_POINTS = 257
@@ -111,7 +111,7 @@ def _long_steps(xy: Floats, offsets: Floats, rho: float) -> Booleans:
 
 def _caustic_finder(lens: LensModel, span: Span) -> Callable[[Floats, Floats], Floats]:
     """A function from days and positions to the nearest points of those days' caustics."""
-    first, last = (np.vstack(caustics_of(lens, day)) for day in span)
+    first, last = (np.vstack(lens.caustics(day)) for day in span)
     if np.array_equal(first, last):
         tree = KDTree(first)
         return lambda days, xy: first[tree.query(xy)[1]]
@@ -120,7 +120,7 @@ def _caustic_finder(lens: LensModel, span: Span) -> Callable[[Floats, Floats], F
     def nearest(days: Floats, xy: Floats) -> Floats:
         keys = [tuple(row) for row in np.column_stack([days, xy]).tolist()]
         for key in set(keys) - known.keys():
-            points = np.vstack(caustics_of(lens, key[0]))
+            points = np.vstack(lens.caustics(key[0]))
             known[key] = points[np.hypot(*(points - key[1:]).T).argmin()].copy()
         return np.array([known[key] for key in keys])
 

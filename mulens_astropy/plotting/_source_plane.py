@@ -13,9 +13,7 @@ from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.models._lens_model import LensModel
 from mulens_astropy.plotting._datasets import Fitted, event_span, fitted_datasets
 from mulens_astropy.plotting._lens import (
-    caustics_of,
     check_lens,
-    critical_curves_of,
     epoch_or_peak,
     observer_of,
     require_seasons,
@@ -68,7 +66,7 @@ def plot_caustics(model: Any, *, time: Any = None, ax: Axes | None = None, **sty
     >>> print(mu.plotting.plot_caustics(planet).dataLim.xmax.round(3))
     0.868
     """
-    curves = caustics_of(check_lens(model), time)
+    curves = check_lens(model).caustics(time)
     marker = "." if len(curves[0]) == 1 else None
     return _draw_curves(ax, curves, line_style(style, color=CAUSTIC_COLOUR, marker=marker))
 
@@ -94,7 +92,7 @@ def plot_critical_curves(
     >>> print(ax.dataLim.xmax)
     1.0
     """
-    curves = critical_curves_of(check_lens(model), time)
+    curves = check_lens(model).critical_curves(time)
     return _draw_curves(ax, curves, line_style(style, color=NEUTRAL, linestyle="--"))
 
 

@@ -58,5 +58,6 @@ def _departure(lens: LensModel, span: Span) -> tuple[Floats, Floats]:
     lens = seen_by(lens, None)
     days = geometric_days(lens, span)
     plain = point_magnification(np.hypot(*sources_of(lens, days)[0].xy.T))
+    plain *= values_of(lens).get("sheet_magnification", 1.0)
     with np.errstate(invalid="ignore", divide="ignore"):
         return days, np.nan_to_num(abs(np.log(evaluate(lens, days) / plain)), posinf=0.0)

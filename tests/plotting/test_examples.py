@@ -16,6 +16,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     def run_script(name, *arguments):
+        monkeypatch.syspath_prepend(EXAMPLES)
         picture = tmp_path / "figure.png"
         monkeypatch.setattr(sys, "argv", [name, *map(str, arguments), "-o", str(picture)])
         figure = runpy.run_path(str(EXAMPLES / name), run_name="__main__")["figure"]

@@ -4,9 +4,9 @@ from matplotlib.figure import Figure
 
 import mulens_astropy as mu
 from mulens_astropy.exceptions import InputError
-from mulens_astropy.plotting import plot_event
-from tests.models.forms import FORMS, build, label
-from tests.plotting.drawn import OFFSET, axes, exact, line, planet, point_lens, points
+from mulens_astropy.plotting import plot_event, plot_magnification_map
+from tests.models.forms import FORMS, T_0, build, label
+from tests.plotting.drawn import axes, exact, line, planet, point_lens, points
 
 DAYS = np.linspace(2452750, 2452950, 300)
 
@@ -73,9 +73,12 @@ def forms_that_add_a_parameter():
 
 
 @pytest.mark.parametrize("form", list(forms_that_add_a_parameter()), ids=label)
-def test_every_effect_draws_a_curve_through_its_own_data(form):
+def test_every_effect_is_in_the_curve_and_the_map(form):
     model = build(form)
-    days = model.t_ref + model.t_0.value + np.linspace(-20, 20, 30)
-    ax = figure_of(model, days, time_offset=OFFSET, photometry="flux", zoom=False)["light_curve"]
+    days = T_0 + np.linspace(-20, 20, 30)
+    x, y = model.trajectory(days[12])[:, None] + [-0.015, 0.015]
+    ax = plot_magnification_map(model, x_range=x, y_range=y, n_pixels=3, time=days[12], ax=axes())
+    assert ax.images[0].get_array()[1, 1] == pytest.approx(model(days[12]), rel=1e-3)
+    ax = figure_of(model, days, photometry="flux", zoom=False)["light_curve"]
     x, y, _ = points(ax)
     assert np.interp(x, *line(ax, "model").get_xydata().T) == pytest.approx(y, rel=3e-3)
