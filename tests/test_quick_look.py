@@ -113,6 +113,8 @@ def test_values_take_units_and_choose_the_lens():
     assert (model.pi_E_N.value, model.annual_parallax) == (-0.1, False)
     model = build_event(["star.dat", *LENS, "s=1", "q=1e-3", "alpha=1rad"]).model
     assert isinstance(model, mu.BinaryLens)
+    third = ["s_21=1", "q_21=1e-3", "s_31=1.2", "q_31=1e-4", "psi=40", "alpha=10"]
+    assert isinstance(build_event(["star.dat", *LENS, *third]).model, mu.TripleLens)
     assert model.alpha.value == pytest.approx(57.29578)
 
 

@@ -15,7 +15,7 @@ from mulens_astropy.models import Blend, Magnitude
 from mulens_astropy.plotting._datasets import Fitted, event_span, fitted_datasets
 from mulens_astropy.plotting._lens import require_seasons, seasons
 from mulens_astropy.plotting._points import draw_points, scaled_points, set_limits
-from mulens_astropy.plotting._sampling import Samples, evaluate, sample_curve
+from mulens_astropy.plotting._sampling import Samples, evaluate, framed, sample_curve
 from mulens_astropy.plotting._scale import Scale, choose_scale
 from mulens_astropy.plotting._spans import model_span
 from mulens_astropy.plotting._style import DASHES, add_legend, as_text, given_or_new, ink
@@ -66,9 +66,10 @@ def plot_magnification(
     span = model_span(model, time_range)
     require_seasons(model, span)
     offset = choose_offset(time_offset, span)
-    days, magnification = sample_curve(model, span)
+    curve = sample_curve(model, span)
     ax = given_or_new(ax)
-    ax.plot(days - offset, magnification, **style)
+    (line,) = ax.plot(curve.days - offset, framed(model, curve), **style)
+    line.set_ydata(curve.magnification)  # which leaves the limits as they are
     label_time(ax, model, span, offset)
     ax.set_ylabel("Magnification")
     return ax
@@ -162,11 +163,12 @@ def draw_light_curve(
     """`plot_light_curve` for checked arguments, without a legend."""
     points = [scaled_points(data, scale, span, offset, residual=False) for data in datasets]
     curves = _distinct_curves(datasets, scale.reference, span)
-    heights = [scale.value(scale.flux(curve.magnification)) for _, curve in curves]
+    heights = [scale.value(scale.flux(framed(data.model, curve))) for data, curve in curves]
     ax = given_or_new(ax)
     set_limits(ax, scale, points, heights, keep=ax.has_data())
     draw_points(ax, points)
-    for index, ((data, curve), height) in enumerate(zip(curves, heights, strict=True)):
+    for index, (data, curve) in enumerate(curves):
+        height = scale.value(scale.flux(curve.magnification))
         style = {"color": ink(ax), "label": "model"}
         if data is not scale.reference:
             style = {"color": data.colour, "label": f"model for {as_text(data.name)}"}

@@ -26,8 +26,10 @@ _SMALLEST_SOURCE = 1e-7
 _STEP_PER_DISTANCE = 0.5
 _TOLERANCE = 1e-3
 _HALVINGS = 40
-# A point source is infinitely bright on a caustic, so more would only stretch the axes.
+# A point source is infinitely bright on a caustic, so its curve never becomes straight there.
 _POINT_SOURCE_HALVINGS = 3
+# Its spikes leave the frame at twice the height that the curve exceeds for this share of the time.
+_SPIKE_SHARE = 1e-4
 
 
 class Samples(NamedTuple):
@@ -44,6 +46,17 @@ def sample_curve(model: Any, span: Span) -> Samples:
         parts += [_sample_season(model, season), [[season[1]], [np.nan]]]
     days, magnification = np.hstack(parts)[:, :-1]
     return Samples(days, np.where(np.isfinite(magnification), magnification, np.nan))
+
+
+def framed(model: Any, curve: Samples) -> Floats:
+    """The magnifications that the axes should hold: all, but for a point source's spikes."""
+    lenses = [lens for lens in lenses_in(model) if _has_point_source(lens)]
+    if all(len(lens.caustics()[0]) == 1 for lens in lenses):
+        return curve.magnification
+    order = np.argsort(-np.nan_to_num(curve.magnification))
+    duration = np.gradient(curve.days)[order].cumsum()
+    level = curve.magnification[order[np.searchsorted(duration, _SPIKE_SHARE * duration[-1])]]
+    return np.minimum(curve.magnification, 2 * level)
 
 
 def evaluate(model: Any, days: Floats) -> Floats:
@@ -74,9 +87,13 @@ def _sample_season(model: Any, span: Span) -> Samples:
     days = np.linspace(*span, _EVEN_POINTS)
     for lens in lenses:
         days = np.union1d(days, geometric_days(lens, span))
-    diverges = any(not source.rho for lens in lenses for source in sources_of(lens, days[:1]))
+    diverges = any(map(_has_point_source, lenses))
     noise = 2 * max((lens.rtol for lens in lenses), default=0.0)
     return _follow_bends(model, days, noise, _POINT_SOURCE_HALVINGS if diverges else _HALVINGS)
+
+
+def _has_point_source(lens: LensModel) -> bool:
+    return not all(source.rho for source in sources_of(lens, np.empty(0)))
 
 
 def _follow_bends(model: Any, days: Floats, noise: float, halvings: int) -> Samples:

@@ -67,8 +67,10 @@ def test_a_point_source_on_the_lens_leaves_finite_axes():
     assert 1e4 < ax.get_ylim()[1] < np.inf
 
 
-def test_a_point_source_shows_both_crossings():
-    days, drawn = curve(planet(rho=None))
+def test_a_point_source_shows_both_crossings_without_stretching_the_axes():
+    ax = plot_magnification(planet(rho=None), ax=axes(), time_offset=0)
+    days, drawn = ax.lines[0].get_xydata().T
+    assert 12 < ax.get_ylim()[1] < 40 < drawn.max()
     for crossing in (2452835.2, 2452842.07):
         assert drawn[abs(days - crossing) < 0.2].max() > 12
 
