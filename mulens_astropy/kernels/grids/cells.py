@@ -20,6 +20,8 @@ _new_pending = scratch_array(np.float64, 4 * _MAX_PENDING)
 
 # The slope across a cell may vary by this fraction for the outline to be followed through it.
 _STEADY = 0.8
+# Some times the rounding error of a position, over its radius.
+_ROUNDING = 4e-15
 
 
 class Verdict(NamedTuple):
@@ -129,5 +131,7 @@ def _examine_series(cell: Cell, nearest: float, scene: Scene, rtol: float) -> Ve
         slope, bend = slope_a, (size_r + drift_r) ** 2 + farthest * by_rr
     # This is the area that the outline sweeps when the source's radius changes by rtol.
     allowed = cell_area(cell) * min(rtol * scene.rho * scene.rho / (2 * slope), 0.01)
+    # A faint image may be too small to place so closely, however often its cells are halved.
+    allowed += _ROUNDING * cell.outer * (dr + da * cell.outer)
     area, error = enclosed_area(cell, radial, bend, (1 - _STEADY) * slope, allowed, scene)
     return Verdict(area, error, not radial)
