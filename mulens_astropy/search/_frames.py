@@ -17,14 +17,19 @@ from mulens_astropy.models._settings import Settings
 
 DAYS_PER_YEAR = u.yr.to(u.day)
 
+XALLARAP = frozenset(
+    {"xi_period", "xi_semimajor_axis", "xi_inclination", "xi_Omega_node"}
+    | {"xi_argument_of_latitude_reference", "xi_eccentricity", "xi_omega_periapsis"}
+)
 # The parameters that `recentre` handles, and the settings that have no bearing on what it does.
 RECENTRED = frozenset(
     {"t_0", "u_0", "t_E", "t_eff", "rho", "t_star", "pi_E_N", "pi_E_E"}
     | {"s", "q", "alpha", "ds_dt", "dalpha_dt"}
+    | XALLARAP
 )
 _KNOWN_SETTINGS = frozenset(
     {"time_system", "t_ref", "coords", "observer", "limb_darkening", "method", "rtol"}
-    | {"t_0_par", "annual_parallax", "t_0_kep"}
+    | {"t_0_par", "annual_parallax", "t_0_kep", "t_0_xi"}
 )
 
 
@@ -77,8 +82,11 @@ def recentre(values: Values, settings: Settings, old: Host, new: Host) -> Values
     path = ((position - old.x) * scale + new.x) / (heading * turn)
     moved = values | {"t_0": epoch - path.real * t_E, "u_0": path.imag, "t_E": t_E}
     moved["t_eff"] = path.imag * t_E
-    if old.drift or new.drift:
-        moved["alpha"] += math.degrees(cmath.phase(turn))
+    angle = math.degrees(cmath.phase(turn)) if old.drift or new.drift else 0.0
+    moved["alpha"] += angle
+    if "xi_period" in values:
+        moved["xi_semimajor_axis"] *= scale
+        moved["xi_Omega_node"] -= angle
     if "rho" in values:
         moved["rho"] *= scale
         moved["t_star"] = moved["rho"] * t_E

@@ -8,32 +8,34 @@ import numpy as np
 from mulens_astropy.ephemeris import Ephemeris
 from mulens_astropy.geometry._parallax import parallax_offsets
 from mulens_astropy.kernels.jit import Complexes, Floats
+from mulens_astropy.models import PointLens
 from mulens_astropy.models._effects._base import Values
-from mulens_astropy.search._frames import as_parallax, parallax_of
+from mulens_astropy.search._frames import XALLARAP, as_parallax, parallax_of
 from mulens_astropy.times import parse_time_system
 
-_NEGATED = frozenset({"u_0", "t_eff", "alpha", "dalpha_dt"})
-_UNCHANGED = frozenset({"t_0", "t_E", "rho", "t_star", "s", "q", "ds_dt"})
-# The parameters that `mirror` handles.
-MIRRORED = _NEGATED | _UNCHANGED | {"pi_E_N", "pi_E_E"}
+_NEGATED = frozenset({"u_0", "t_eff", "alpha", "dalpha_dt", "xi_Omega_node"})
+_UNCHANGED = frozenset({"t_0", "t_E", "rho", "t_star", "s", "q", "ds_dt", "s_z", "ds_z_dt", "a_s"})
+_PATH = XALLARAP | {"t_0", "u_0", "t_E", "pi_E_N", "pi_E_E"}
+_PATH_SETTINGS = ("time_system", "t_ref", "coords", "t_0_par", "annual_parallax", "t_0_xi")
+# The parameters that `mirror` and `flip_satellite` handle.
+MIRRORED = _NEGATED | _UNCHANGED | _PATH
 
 # Over longer times the Earth's path curves, and has no one direction.
 _LONGEST_ARC = 60.0  # days
 
 
 class View(NamedTuple):
-    """An observer at the epoch of its highest magnification, with its offset as North + i East."""
+    """An observer, the day of its highest magnification, and its offset then as North + i East."""
 
     observer: Any
+    day: float
     offset: complex
 
 
 def closest_view(model: Any, values: Values, observer: Any, days: Floats) -> View:
     """The one of these epochs at which the observer sees the source nearest the lens."""
-    offsets = _offsets(model, observer, days)
-    tau = (days - model.t_ref - values["t_0"]) / values["t_E"]
-    distance = np.abs(tau + 1j * values["u_0"] + parallax_of(values).conjugate() * offsets)
-    return View(observer, complex(offsets[distance.argmin()]))
+    nearest = days[[np.abs(_path(model, values, observer, days)).argmin()]]
+    return View(observer, nearest.item(), _offsets(model, observer, nearest).item())
 
 
 def offset_axis(model: Any, values: Values, views: list[View]) -> complex:
@@ -51,14 +53,15 @@ def mirror(values: Values, axis: complex) -> Values:
     image = values | {name: 0.0 - values[name] for name in _NEGATED & values.keys()}
     if "pi_E_N" in values:
         image |= as_parallax(axis**2 * parallax_of(values).conjugate())
+    if "xi_inclination" in values:
+        image["xi_inclination"] = 180 - values["xi_inclination"]
     return image
 
 
-def flip_satellite(values: Values, view: View) -> Values:
+def flip_satellite(model: Any, values: Values, view: View) -> Values:
     """Change the sign of beta for one observer and keep its tau (Refsdal 1966; Gould 1994)."""
-    shift = parallax_of(values).conjugate() * view.offset
-    flipped = complex(shift.real, -shift.imag - 2 * values["u_0"])
-    return values | as_parallax((flipped / view.offset).conjugate())
+    beta = _path(model, values, view.observer, np.array([view.day])).imag.item()
+    return values | as_parallax(parallax_of(values) + (-2j * beta / view.offset).conjugate())
 
 
 def is_satellite(view: View) -> bool:
@@ -71,3 +74,11 @@ def _offsets(model: Any, observer: Any, days: Floats) -> Complexes:
     system = parse_time_system(model.time_system)
     north, east = parallax_offsets(days, system, model.coords, observer, t_0_par)
     return north + 1j * east
+
+
+def _path(model: Any, values: Values, observer: Any, days: Floats) -> Complexes:
+    """The source's tau + i beta, which is its trajectory behind a point lens."""
+    parameters = {name: values[name] for name in _PATH & values.keys()}
+    settings = {name: model._settings[name] for name in _PATH_SETTINGS}
+    tau, beta = PointLens(**parameters, **settings, observer=observer).trajectory(days).T
+    return tau + 1j * beta

@@ -76,7 +76,7 @@ def twins(solution: Any, *, kinds: Sequence[str] = _KINDS) -> dict[str, Any]:
     for lens, satellite, side in itertools.product(lenses, satellites, sides):
         twin = lenses[lens]
         if (view := satellites[satellite]) is not None:
-            twin = _parallax_twins.flip_satellite(twin, view)
+            twin = _parallax_twins.flip_satellite(model, twin, view)
         if side:
             twin = _parallax_twins.mirror(twin, axis)
         if label := " + ".join(filter(None, (lens, satellite, side))):
@@ -108,7 +108,7 @@ def _other_lenses(model: Any, values: Values, kinds: Sequence[str]) -> dict[str,
 
 def _satellites(model: Any, views: list[View], kinds: Sequence[str]) -> dict[str, View]:
     satellites = [view for view in views if _parallax_twins.is_satellite(view)]
-    if not satellites or len(views) < 2 or not _check(model, "satellite", kinds, RECENTRED):
+    if not satellites or len(views) < 2 or not _check(model, "satellite", kinds, MIRRORED):
         return {}
     if len(satellites) == 1:
         return {"satellite": satellites[0]}
