@@ -1,6 +1,7 @@
 """What the fitting examples share: a command line, simulated data and a first point lens."""
 
 import argparse
+from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -10,15 +11,17 @@ import mulens_astropy as mu
 NAMES = ["t_0", "log_u_0", "log_t_E"]
 
 
-def command_line(description: str) -> tuple[list[mu.MulensData], bool]:
+def command_line(
+    description: str, simulate: Callable[[], list[mu.MulensData]] | None = None
+) -> tuple[list[mu.MulensData], bool]:
     """Return the datasets that were named, or simulated ones, and whether to be quick."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("files", nargs="*", help="photometry, one file for each dataset")
     parser.add_argument("--time-system", help="such as HJD_UTC, in place of the files' own")
-    parser.add_argument("--quick", action="store_true", help="cut any sampling short")
+    parser.add_argument("--quick", action="store_true", help="cut any sampling or search short")
     options = parser.parse_args()
     data = [mu.MulensData.read(path, time_system=options.time_system) for path in options.files]
-    return data or simulated_data(), options.quick
+    return data or (simulate or simulated_data)(), options.quick
 
 
 def simulated_data() -> list[mu.MulensData]:

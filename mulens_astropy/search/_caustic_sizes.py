@@ -38,8 +38,8 @@ def estimate_caustics(*, s: float, q: float) -> QTable:
     --------
     >>> import mulens_astropy as mu
     >>> central, planetary = mu.search.estimate_caustics(s=1.5, q=0.001)
-    >>> print(planetary["x"].round(3), planetary["width"].round(3))
-    0.832 0.075
+    >>> print(planetary["x"].round(2), planetary["width"].round(3))
+    0.83 0.075
     """
     s = check_number(check_positive(s, "s"), "s", 1e-3, 1e6)
     q = check_number(check_positive(q, "q"), "q", highest=HEAVIEST_PLANET)

@@ -21,11 +21,14 @@ XALLARAP = frozenset(
     {"xi_period", "xi_semimajor_axis", "xi_inclination", "xi_Omega_node"}
     | {"xi_argument_of_latitude_reference", "xi_eccentricity", "xi_omega_periapsis"}
 )
+# Twins are found about the centre of mass, and these are then derived from them.
+ORIGINS = frozenset({"t_0_primary", "u_0_primary", "t_0_central", "u_0_central"})
 # The parameters that `recentre` handles, and the settings that have no bearing on what it does.
 RECENTRED = frozenset(
     {"t_0", "u_0", "t_E", "t_eff", "rho", "t_star", "pi_E_N", "pi_E_E"}
     | {"s", "q", "alpha", "ds_dt", "dalpha_dt"}
     | XALLARAP
+    | ORIGINS
 )
 _KNOWN_SETTINGS = frozenset(
     {"time_system", "t_ref", "coords", "observer", "limb_darkening", "method", "rtol"}

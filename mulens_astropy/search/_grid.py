@@ -82,7 +82,7 @@ def grid(
     """
     refined = _check_arguments(event, axes, refine, optimizer, progress)
     _pools.check_executor(executor)
-    event.objective([*axes, *refined])  # a misspelt name is the likeliest cause of a bad axis
+    Variables(event.model, [*axes, *refined])  # names come first, and fluxes are not among them
     problem = Problem(event, read_axes(event.model, axes), refined, optimizer)
     results = _Results(problem)
     with contextlib.ExitStack() as stack:

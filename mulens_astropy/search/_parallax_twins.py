@@ -10,15 +10,18 @@ from mulens_astropy.geometry._parallax import parallax_offsets
 from mulens_astropy.kernels.jit import Complexes, Floats
 from mulens_astropy.models import PointLens
 from mulens_astropy.models._effects._base import Values
-from mulens_astropy.search._frames import XALLARAP, as_parallax, parallax_of
+from mulens_astropy.search._frames import ORIGINS, XALLARAP, as_parallax, parallax_of
 from mulens_astropy.times import parse_time_system
 
-_NEGATED = frozenset({"u_0", "t_eff", "alpha", "dalpha_dt", "xi_Omega_node"})
-_UNCHANGED = frozenset({"t_0", "t_E", "rho", "t_star", "s", "q", "ds_dt", "s_z", "ds_z_dt", "a_s"})
+_NEGATED = frozenset({"u_0", "t_eff", "alpha", "dalpha_dt", "xi_Omega_node", "psi", "shear_G_imag"})
+_UNCHANGED = frozenset(
+    {"t_0", "t_E", "rho", "t_star", "s", "q", "ds_dt", "s_z", "ds_z_dt", "a_s"}
+    | {"s_21", "q_21", "s_31", "q_31", "convergence_K", "shear_G_real"}
+)
 _PATH = XALLARAP | {"t_0", "u_0", "t_E", "pi_E_N", "pi_E_E"}
 _PATH_SETTINGS = ("time_system", "t_ref", "coords", "t_0_par", "annual_parallax", "t_0_xi")
 # The parameters that `mirror` and `flip_satellite` handle.
-MIRRORED = _NEGATED | _UNCHANGED | _PATH
+MIRRORED = _NEGATED | _UNCHANGED | _PATH | ORIGINS
 
 # Over longer times the Earth's path curves, and has no one direction.
 _LONGEST_ARC = 60.0  # days

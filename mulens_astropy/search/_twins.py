@@ -12,6 +12,7 @@ from mulens_astropy.event._models import is_plain_lens
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.models._effects._base import Values
+from mulens_astropy.models._effects._origins import Origin
 from mulens_astropy.search import _lens_twins, _parallax_twins
 from mulens_astropy.search._caustic_sizes import HEAVIEST_PLANET
 from mulens_astropy.search._frames import RECENTRED, all_values, check_known, lifted_bounds
@@ -42,7 +43,8 @@ def twins(solution: Any, *, kinds: Sequence[str] = _KINDS) -> dict[str, Any]:
     dict
         New models for each kind and each combination, under labels such as
         ``"satellite + ecliptic"``. They keep the settings and constraints of the original, but
-        for any bound that would shut them out.
+        for any bound that would shut them out. Twins of a model in Cassan's parameters are in the
+        standard ones.
 
     Raises
     ------
@@ -62,6 +64,8 @@ def twins(solution: Any, *, kinds: Sequence[str] = _KINDS) -> dict[str, Any]:
         raise InputError(f"Twins need a lens model, or an Event of one, not {model!r:.80}.")
     if not isinstance(kinds, list | tuple | set) or not all(kind in _KINDS for kind in kinds):
         raise InputError(f"kinds must be a list of some of {_KINDS}, not {kinds!r:.80}.")
+    if "x_caustic_in" in model.param_names:
+        model = model.reparametrise("standard")  # a twin need not cross a caustic
     values = all_values(model)
     _check(model, "ecliptic", kinds, MIRRORED)
     views, axis = [], 1 + 0j
@@ -80,9 +84,17 @@ def twins(solution: Any, *, kinds: Sequence[str] = _KINDS) -> dict[str, Any]:
         if side:
             twin = _parallax_twins.mirror(twin, axis)
         if label := " + ".join(filter(None, (lens, satellite, side))):
-            given = {name: twin[name] for name in model.param_names}
-            found[label] = model.replace(**given, bounds=lifted_bounds(model, twin))
+            found[label] = _build(model, twin)
     return found
+
+
+def _build(model: Any, values: Values) -> Any:
+    """A copy of the model, in its own parameters, that has these standard values."""
+    for effect in model._form.effects:
+        if isinstance(effect, Origin):
+            values = values | effect.from_standard(values, None)
+    given = {name: values[name] for name in model.param_names}
+    return model.replace(**given, bounds=lifted_bounds(model, values))
 
 
 def _check(model: Any, kind: str, kinds: Sequence[str], known: frozenset[str]) -> bool:

@@ -38,9 +38,22 @@ def test_each_node_is_refined_on_its_own():
     assert table.colnames == ["log_u_0", "t_E", "t_0", "chi2"]
     for row in table:
         chi2 = small_event(u_0=10 ** row["log_u_0"], t_E=row["t_E"]).objective(["t_0"])
-        best = minimize_scalar(lambda t_0, chi2=chi2: chi2([t_0]), bounds=(-2, 2))
+        near = row["t_0"].value + np.array([-0.3, 0.3])  # some nodes have a second minimum
+        best = minimize_scalar(lambda t_0, chi2=chi2: chi2([t_0]), bounds=near)
         assert row["chi2"] == pytest.approx(best.fun, rel=1e-5)
         assert mu.Event(model_at(event.model, row), event.datasets).chi2() == row["chi2"]
+
+
+def test_derivatives_are_those_of_the_node():
+    def compare(chi2):
+        alone = mu.Event(chi2.to_model(chi2.x0), event.datasets).objective(chi2.names)
+        assert chi2.gradient(chi2.x0) == pytest.approx(alone.gradient(chi2.x0))
+        assert chi2.jacobian(chi2.x0) == pytest.approx(alone.jacobian(chi2.x0))
+        return chi2.x0 - 0.1
+
+    event = small_event()
+    table = grid(event, {"t_E": [10, 40]}, refine=["t_0"], optimizer=compare)
+    assert table["t_0"].value.min() == 0.4
 
 
 def test_the_optimizer_gets_an_objective_of_its_node():
@@ -144,6 +157,7 @@ def test_an_optimizers_error_names_its_node():
         ({"event": None}, "must be an Event"),
         ({"axes": {}}, "axes must be a dict"),
         ({"axes": {"tE": [1] * u.day}}, "Did you mean 't_E'"),
+        ({"axes": {"blend_flux": [0, 1]}}, "model's parameters are"),
         ({"axes": {"t_E": []}}, "list of values"),
         ({"axes": {"t_E": 20}}, "list of values"),
         ({"axes": {"t_E": [1, np.nan]}}, "finite"),

@@ -6,8 +6,21 @@ from scipy.optimize import least_squares
 import mulens_astropy as mu
 from mulens_astropy.exceptions import InputError, ParameterError
 from mulens_astropy.search import _frames, twins
+from mulens_astropy.search._parallax_twins import MIRRORED
 from tests.event.test_reference_events import EVENTS, read
-from tests.models.forms import COORDS, DAYS, ECCENTRIC, FORMS, KEPLERIAN, T_0, build, label
+from tests.models.forms import (
+    CASSAN,
+    COORDS,
+    DAYS,
+    ECCENTRIC,
+    FORMS,
+    KEPLERIAN,
+    SHEAR,
+    T_0,
+    TRIPLE,
+    build,
+    label,
+)
 
 PARALLAX = ["t_0", "u_0", "t_E", "pi_E_N", "pi_E_E"]
 PLANET = {"t_0": T_0, "u_0": 0.004, "t_E": 50.0, "s": 0.6, "q": 0.001, "alpha": 70.0}
@@ -46,12 +59,12 @@ def test_the_mirror_image_is_exact_for_offsets_along_one_line(arguments):
     if "pi_E_N" in arguments:
         arguments = arguments | {"observer": spacecraft(0.3, 0.2, -0.5), "annual_parallax": False}
     model = build(arguments)
-    try:
-        twin = twins(model, kinds=["ecliptic"])["ecliptic"]
-    except ParameterError:
-        assert not set(model.param_names) <= _frames.RECENTRED | KEPLERIAN.keys()
+    if not set(model.param_names) <= MIRRORED | CASSAN.keys():
+        with pytest.raises(ParameterError, match="no rule"):
+            twins(model, kinds=["ecliptic"])
         return
-    assert twin.param_names == model.param_names
+    twin = twins(model, kinds=["ecliptic"])["ecliptic"]
+    assert twin.param_names == model.param_names or "x_caustic_in" in arguments
     assert twin.trajectory(DAYS) == pytest.approx(model.trajectory(DAYS) * [1, -1], abs=1e-12)
     assert twin(DAYS) == pytest.approx(model(DAYS), rel=2e-4)
 
@@ -185,9 +198,23 @@ def test_constraints_stay_unless_they_shut_a_twin_out():
     assert (model.u_0.value, model.u_0.bounds, twin.t_ref) == (0.1, (0, 1), T_0)
 
 
-def test_a_parameter_without_a_rule_is_refused():
-    model = mu.BinaryLens(**PLANET | KEPLERIAN)
-    with pytest.raises(ParameterError, match="no rule for s_z, ds_z_dt, a_s in the close-wide"):
+@pytest.mark.parametrize("form", ["primary", "central", "cassan"])
+def test_the_parametrisation_does_not_change_the_twins(form):
+    model = mu.BinaryLens(**PLANET | {"s": 1.3, "q": 0.01})
+    found = twins(model.reparametrise(form))
+    for (name, twin), other in zip(twins(model).items(), found.values(), strict=True):
+        standard = other.reparametrise("standard")
+        assert standard.s.value == pytest.approx(twin.s.value), name
+        assert standard.trajectory(DAYS) == pytest.approx(twin.trajectory(DAYS), abs=1e-6), name
+
+
+@pytest.mark.parametrize(
+    ("lens", "name"),
+    [(KEPLERIAN, "s_z"), (TRIPLE, "s_21"), (SHEAR | {"s": 1.2, "q": 0.1}, "shear_G_real")],
+)
+def test_a_parameter_without_a_rule_is_refused(lens, name):
+    model = build({"t_0": T_0, "u_0": 0.1, "t_E": 20} | lens)
+    with pytest.raises(ParameterError, match=f"no rule for {name}.* in the close-wide"):
         twins(model)
     assert list(twins(model, kinds=["ecliptic"])) == ["ecliptic"]
 
