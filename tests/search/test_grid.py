@@ -107,6 +107,13 @@ def test_a_table_survives_a_file(tmp_path):
     assert mu.Event(model_at(event.model, best), event.datasets).chi2() == table["chi2"].min()
 
 
+def test_a_table_can_be_plotted():
+    from matplotlib.figure import Figure
+
+    ax = mu.plotting.plot_chi2_grid(grid(small_event(), AXES), ax=Figure().subplots())
+    assert ax.collections[0].get_array().size == 12
+
+
 def test_progress_is_reported():
     calls = []
     grid(small_event(), AXES, progress=lambda *counts: calls.append(counts))

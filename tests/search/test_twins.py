@@ -64,7 +64,9 @@ def test_the_mirror_image_is_exact_for_offsets_along_one_line(arguments):
             twins(model, kinds=["ecliptic"])
         return
     twin = twins(model, kinds=["ecliptic"])["ecliptic"]
-    assert twin.param_names == model.param_names or "x_caustic_in" in arguments
+    if "x_caustic_in" in arguments:
+        model = model.reparametrise("standard")
+    assert twin.param_names == model.param_names
     assert twin.trajectory(DAYS) == pytest.approx(model.trajectory(DAYS) * [1, -1], abs=1e-12)
     assert twin(DAYS) == pytest.approx(model(DAYS), rel=2e-4)
 
