@@ -9,6 +9,7 @@ NAMES = (
     "light_curves",
     "random_curves",
     "orbit",
+    "triple_lens",
     "gradient",
     "point_chi2",
     "finite_point",
