@@ -171,7 +171,7 @@ def triple_magnification(
     >>> import mulens_astropy as mu
     >>> lens = dict(s_21=0.8, q_21=0.1, s_31=1.2, q_31=0.003, psi=60)
     >>> print(mu.triple_magnification(0.01, 0.01, rho=0.01, **lens).round(2))
-    0.0
+    20.73
     """
     sizes = {"s_21": s_21, "q_21": q_21, "s_31": s_31, "q_31": q_31}
     lens = {name: check_number(value, name, 1e-30, 1e30) for name, value in sizes.items()}

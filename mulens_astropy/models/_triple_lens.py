@@ -28,9 +28,9 @@ class TripleLens(OutlinedModel):
     >>> planets = mu.TripleLens(t_0=0, u_0=0.01, t_E=50, rho=0.001, alpha=60,
     ...                         s_21=1.1, q_21=0.001, s_31=0.8, q_31=0.0004, psi=130)
     >>> round(planets(0.0), 1)
-    0.0
+    99.8
     >>> len(planets.caustics())
-    0
+    3
     """
 
     _lens = "triple"
