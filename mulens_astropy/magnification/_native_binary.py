@@ -158,8 +158,8 @@ def _integrate(
     if request.lens == "triple":
         _native_triple.integrate(request, (*source, epochs, magnification, doubtful), shares)
     else:
-        results = epochs, magnification, slopes, moments, doubtful
-        run_shares(lambda share: integrate_sources(*lens, *source, *results, share, shares), shares)
+        leading = *lens, *source, epochs, magnification, slopes, moments, doubtful
+        run_shares(lambda share: integrate_sources(*leading, share, shares), shares)
     if doubtful.any():
         subject = "The contour integral" if slopes is None else "The magnification's derivative"
         check = "vbbl" if request.lens == "triple" else "ray_shooting"

@@ -5,16 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from mulens_astropy.kernels.jit import Booleans, Floats
+from mulens_astropy.kernels.jit import Booleans, Floats, Integers
+from mulens_astropy.kernels.profile import Profile
 from mulens_astropy.kernels.threads import run_shares
 from mulens_astropy.kernels.triple import passes
 from mulens_astropy.kernels.triple.caustic import traced
 from mulens_astropy.kernels.triple.lens import TripleLens, make_lens
 from mulens_astropy.magnification._protocol import MagnificationRequest
 
+# The arguments of the series pass from `rho` to `negligible`.
+_Terms = tuple[float, tuple[float, float], float, float, float]
+# Those of the contour pass from `rho` to `doubtful`.
+_Contours = tuple[float, Profile, float, bool, Integers, Any, Booleans]
+
 
 def sum_series(
-    request: MagnificationRequest, terms: tuple[Any, ...], reach: float, shares: int
+    request: MagnificationRequest, terms: _Terms, reach: float, shares: int
 ) -> tuple[Floats, Booleans]:
     """The series, and where it is in doubt or a caustic is within reach."""
     x, y, lens = request.x, request.y, make_lens(request.masses, request.positions)
@@ -28,10 +34,10 @@ def sum_series(
     return magnification, doubtful
 
 
-def integrate(request: MagnificationRequest, arguments: tuple[Any, ...], shares: int) -> None:
-    """Run the contour pass, given its arguments from `rho` to `doubtful`."""
-    lens = request.x, request.y, *_traced(request)
-    run_shares(lambda share: passes.integrate_sources(*lens, *arguments, share, shares), shares)
+def integrate(request: MagnificationRequest, arguments: _Contours, shares: int) -> None:
+    """Run the contour pass."""
+    leading = request.x, request.y, *_traced(request), *arguments
+    run_shares(lambda share: passes.integrate_sources(*leading, share, shares), shares)
 
 
 def _traced(request: MagnificationRequest) -> tuple[TripleLens, Any]:

@@ -44,9 +44,9 @@ def sources_near_caustics(count, seed, ranges=RANGES["any"]):
 @pytest.mark.parametrize("ranges", RANGES.values(), ids=RANGES)
 class TestRandomLenses:
     def test_point_sources_match_many_digits(self, ranges):
-        for lens, source, rho, _ in sources_near_caustics(10, 1, ranges):
-            near = source + rho * 1e-3
-            assert magnify(lens, near) == pytest.approx(point_reference(*bodies(**lens), near), 1e-8)
+        for lens, source, *_ in sources_near_caustics(10, 1, ranges):
+            expected = point_reference(*bodies(**lens), source)
+            assert magnify(lens, source) == pytest.approx(expected, 1e-8)
 
     def test_discs_match_a_sum_over_the_image_plane(self, ranges):
         for lens, *source in sources_near_caustics(9, 2, ranges):
