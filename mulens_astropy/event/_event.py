@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -15,19 +16,20 @@ from mulens_astropy.event._fingerprint import fingerprint
 from mulens_astropy.event._objective import Objective
 from mulens_astropy.event._routes import Route
 from mulens_astropy.event._series import read_series
-from mulens_astropy.event._tables import flux_table, residual_table
+from mulens_astropy.event._tables import add_second_source, flux_table, residual_table
 from mulens_astropy.exceptions import DataError, InputError
-from mulens_astropy.kernels.chi2 import CHI2, SOURCE_VARIANCE
+from mulens_astropy.kernels.chi2 import CHI2, SECOND_VARIANCE, SOURCE_VARIANCE
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.magnification import LimbDarkening
 from mulens_astropy.models._effects._base import Values
 from mulens_astropy.models._parameters import read_values
 
-_OPTIONS = ("limb_darkening", "source_flux", "blend_flux")
+_OPTIONS = ("limb_darkening", "limb_darkening_2", "source_flux", "blend_flux", "flux_ratio")
+_get_options = operator.attrgetter(*_OPTIONS)
 
 
 class Event:
-    """A model of magnification compared with photometry, by fitting each dataset's two fluxes.
+    """A model of magnification compared with photometry, by fitting each dataset's fluxes.
 
     The event keeps its arguments as attributes, without copying the model or the datasets, and
     every result reflects their present state.
@@ -38,10 +40,15 @@ class Event:
         A lens model or, at lower speed, any model from time to magnification.
     datasets : MulensData or list of MulensData
         The photometry. Rows flagged ``bad`` take no part in the fit.
-    limb_darkening : dict, optional
-        A `LimbDarkening` for each band. Other bands get the model's own.
+    limb_darkening, limb_darkening_2 : dict, optional
+        A `LimbDarkening` for each band, for the first source and for a second.
+        Other bands get the model's own.
     source_flux, blend_flux : dict, optional
-        Fluxes to hold fixed, by the name or the position of their dataset.
+        Fluxes to hold fixed, by the name or the position of their dataset. The source flux of two
+        sources is their sum.
+    flux_ratio : dict, optional
+        For each band, a second source's flux over the first's. Other bands get the model's
+        ``flux_ratio`` or, if it has none, a flux for each source in each dataset.
 
     Examples
     --------
@@ -65,6 +72,8 @@ class Event:
     model: Any
     datasets: list[MulensData]
     limb_darkening: dict[str, LimbDarkening]
+    limb_darkening_2: dict[str, LimbDarkening]
+    flux_ratio: dict[str, Any]
     source_flux: dict[Any, Any]
     blend_flux: dict[Any, Any]
     _snapshot: tuple[Any, Route, float, float] | None
@@ -75,12 +84,21 @@ class Event:
         datasets: MulensData | Iterable[MulensData],
         *,
         limb_darkening: Mapping[str, LimbDarkening] | None = None,
+        limb_darkening_2: Mapping[str, LimbDarkening] | None = None,
         source_flux: Mapping[Any, Any] | None = None,
         blend_flux: Mapping[Any, Any] | None = None,
+        flux_ratio: Mapping[str, Any] | None = None,
     ) -> None:
         self._snapshot = None
         self.model = model
-        arguments = (datasets, limb_darkening, source_flux, blend_flux)
+        arguments = (
+            datasets,
+            limb_darkening,
+            limb_darkening_2,
+            source_flux,
+            blend_flux,
+            flux_ratio,
+        )
         for name, value in zip(("datasets", *_OPTIONS), arguments, strict=True):
             setattr(self, name, value)
         self._present()
@@ -109,10 +127,16 @@ class Event:
         `~astropy.table.QTable`
             The ``dataset``'s name, its number of good points ``n_points``, its ``source_flux`` and
             ``blend_flux`` in its own units, and its ``chi2``. ``source_flux_err`` and
-            ``blend_flux_err`` hold the lens model fixed, and are 0 for a fixed flux.
+            ``blend_flux_err`` hold the lens model fixed, and are 0 for a fixed flux. Two sources
+            add ``source_flux_1`` and ``source_flux_2``, their errors, and ``flux_ratio``.
         """
         route, _, fits = self._solve()
-        return flux_table(route.photometry.series, fits)
+        table = flux_table(route.photometry.series, fits)
+        if route.n_sources == 2:
+            values, data = self._present()[1], route.photometry
+            curve = route.linearise(values, [], data.datasets, fits, 1)[1]
+            add_second_source(table, data, curve, fits)
+        return table
 
     def residuals(self) -> QTable:
         """Return a table with every row of every dataset, in order.
@@ -125,7 +149,7 @@ class Event:
             model) and ``bad``. Fluxes are bare numbers in each dataset's own units.
         """
         route, magnification, fits = self._solve()
-        return residual_table(self.model, self.datasets, route.photometry, magnification, fits)
+        return residual_table(self.model, self.datasets, route, magnification, fits)
 
     def objective(self, names: Sequence[str], workers: int = 1) -> Objective:
         """Return chi2 as a fast function of some parameters, for any optimiser or sampler.
@@ -135,7 +159,7 @@ class Event:
         names : list of str
             The parameters to vary. ``"log_"`` before a name stands for its base-10 logarithm.
             ``"source_flux[OGLE]"`` or ``"blend_flux[0]"`` varies a flux instead of fitting it, by
-            the name or the position of its dataset.
+            the name or the position of its dataset, and ``"flux_ratio[I]"`` that of a band.
         workers : int, optional
             The number of threads, or -1 for all cores. It never changes a result.
 
@@ -177,14 +201,16 @@ class Event:
         # The settings are held so that their id is not reused; arrays in them defy comparison.
         settings = self.model._settings
         state = [self.model._form, id(settings), settings, datasets]
-        for option in (self.limb_darkening, self.source_flux, self.blend_flux):
-            state.append({key: _frozen(value) for key, value in option.items()} if option else {})
+        for option in _get_options(self):
+            state.append({key: _frozen(value) for key, value in option.items()} if option else None)
         return state
 
     def _build_route(self) -> tuple[Route, float, float]:
         """A new route, and the first and last day of its data."""
-        options = self.limb_darkening, self.source_flux, self.blend_flux
-        series = read_series(self.datasets, _models.shared_settings(self.model), *options)
+        options = dict(zip(_OPTIONS, _get_options(self), strict=True))
+        settings = _models.shared_settings(self.model)
+        _models.check_second_source(self.model, options)
+        series = read_series(self.datasets, settings, options)
         first, last = min(one.days[0] for one in series), max(one.days[-1] for one in series)
         return _models.choose_route(self.model, series), float(first), float(last)
 
@@ -194,7 +220,7 @@ class Event:
             value = [value] if single else list(value)
         elif name in _OPTIONS:
             if not isinstance(value, Mapping | None):
-                key = "band" if name == "limb_darkening" else "dataset name"
+                key = "dataset name" if name.endswith("_flux") else "band"
                 raise InputError(f"{name} must be a dict by {key}, not {value!r}.")
             value = dict(value or {})
         super().__setattr__(name, value)
@@ -221,6 +247,11 @@ def _checked(chi2: float, route: Route, fits: Floats) -> float:
             raise DataError(
                 f"The model is too flat over {series.label!r} to tell its source flux from its "
                 "blend flux. Check t_0 and t_E, hold one flux fixed, or leave the dataset out."
+            )
+        if route.n_sources == 2 and fits.item(index, SECOND_VARIANCE) == math.inf:
+            raise DataError(
+                f"{series.label!r} cannot tell the fluxes of the two sources apart: over it their "
+                "light curves are alike, or one is flat. Hold the flux_ratio of its band."
             )
         if chi2 == math.inf and not math.isfinite(fits.item(index, CHI2)):
             raise DataError(

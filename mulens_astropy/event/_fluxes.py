@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from mulens_astropy.event._photometry import Photometry
+from mulens_astropy.event._routes import Route
+from mulens_astropy.event._two_source_route import ratio_name
 from mulens_astropy.exceptions import InputError, ParameterError
 from mulens_astropy.kernels import chi2
 from mulens_astropy.kernels.jit import Floats
@@ -65,3 +67,22 @@ def _place(name: str, photometry: Photometry) -> tuple[str, int]:
     if not math.isnan(photometry.datasets[matches[0], _COLUMNS[kind][0]]):
         raise ParameterError(f"Cannot vary {name}, which the event holds fixed in {kind}=.")
     return kind, matches[0]
+
+
+def sampled_ratios(names: Sequence[str], route: Route, fits: Floats) -> Values:
+    """The names such as ``flux_ratio[I]``, each with the ratio that its largest dataset has."""
+    series, ratios = route.photometry.series, {}
+    for name in names:
+        if not name.startswith("flux_ratio["):
+            continue
+        if route.n_sources == 1:
+            raise ParameterError(f"Cannot vary {name}, which needs one lens with two sources.")
+        bands = [one.band for one in series]
+        members = [i for i, band in enumerate(bands) if band and ratio_name(band) == name]
+        if not members:
+            raise InputError(f"{name!r} must name one of the bands {bands}, without quotes.")
+        if not math.isnan(series[members[0]].fraction):
+            raise ParameterError(f"Cannot vary {name}, which the event holds fixed in flux_ratio=.")
+        fraction = fits[max(members, key=lambda i: series[i].rows.size), chi2.FRACTION]
+        ratios[name] = float(fraction / (1 - fraction))
+    return ratios

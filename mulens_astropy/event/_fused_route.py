@@ -35,7 +35,7 @@ class FusedRoute(LensRoute):
 
     def __init__(self, model: LensModel, series: Sequence[Series]) -> None:
         # A point source has no limb, so all the datasets make one curve.
-        super().__init__(model, [replace(one, limb_darkening=None) for one in series])
+        super().__init__(model, [replace(one, profiles={}) for one in series])
         tables, data = self.curves[0].tables, self.photometry
         self._epochs = tables[Rectilinear.name], tables.get(Parallax.name, np.empty((2, 0)))
         self._tables = (*self._epochs, data.points, data.chunks)

@@ -7,7 +7,13 @@ import numpy as np
 
 from mulens_astropy.event._photometry import Photometry, flux_residuals
 from mulens_astropy.event._routes import Linearised
-from mulens_astropy.kernels.chi2 import HELD_BLEND, HELD_SOURCE, SOURCE, SOURCE_VARIANCE
+from mulens_astropy.kernels.chi2 import (
+    HELD_BLEND,
+    HELD_SOURCE,
+    SECOND_VARIANCE,
+    SOURCE,
+    SOURCE_VARIANCE,
+)
 from mulens_astropy.kernels.jit import Floats
 
 
@@ -36,6 +42,9 @@ def residual_slopes(
             free.append((np.ones(error.size), None))
         if math.isnan(held[index, HELD_SOURCE]) and fit[SOURCE_VARIANCE] < math.inf:
             free.append((magnification, slopes[:, span]))
+        if curve.contrast is not None and 0 < fit[SECOND_VARIANCE] < math.inf:
+            rows = np.reshape([row[span] for row in curve.contrast_slopes], (count, error.size))
+            free.append((curve.contrast[span], rows))
         residuals = flux_residuals(series.flux, magnification, fit) / error
         result[:, span] = _project(direct / error, free, residuals, error)[:, data.orders[index]]
     return result

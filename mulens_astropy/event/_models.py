@@ -1,6 +1,6 @@
 """What an event needs to know of its model, be it a lens or any other astropy model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from astropy.modeling import Model
 from mulens_astropy.event._fused_route import FusedRoute
 from mulens_astropy.event._routes import GenericRoute, LensRoute, Route, lenses_in
 from mulens_astropy.event._series import Series
+from mulens_astropy.event._two_source_route import TwoSourceRoute
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.models._lens_model import LensModel
 from mulens_astropy.models._settings import FARTHEST_EPOCH, Settings
@@ -40,7 +41,20 @@ def choose_route(model: Any, series: Sequence[Series]) -> Route:
     """The fastest route that serves the model."""
     if not is_plain_lens(model):
         return GenericRoute(model, series)
+    if model.n_sources == 2:
+        return TwoSourceRoute(model, series)
     return FusedRoute(model, series) if FusedRoute.serves(model) else LensRoute(model, series)
+
+
+def check_second_source(model: Any, options: Mapping[str, Any]) -> None:
+    """Refuse an option for a second source that would have no effect."""
+    if options["flux_ratio"] and not (is_plain_lens(model) and model.n_sources == 2):
+        raise InputError(
+            "flux_ratio= needs one lens model with two sources, from t_0_2 and u_0_2 or from "
+            "q_source. In a compound model, give the lens its own flux_ratio."
+        )
+    if options["limb_darkening_2"] and all(lens.n_sources == 1 for lens in lenses_in(model)):
+        raise InputError("limb_darkening_2= needs a model with two sources.")
 
 
 def check_offset(t_0: float, first: float, last: float) -> None:

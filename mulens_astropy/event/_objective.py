@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mulens_astropy.event._fluxes import SampledFluxes, is_flux
+from mulens_astropy.event._fluxes import SampledFluxes, is_flux, sampled_ratios
 from mulens_astropy.event._jacobian import residual_slopes
 from mulens_astropy.event._routes import Route
 from mulens_astropy.event._variables import Variables, _check_names, bare_names
@@ -52,7 +52,9 @@ class Objective:
         self._workers = workers
         names = _check_names(names)
         self._fluxes = SampledFluxes(list(filter(is_flux, bare_names(names))), route.photometry)
-        self._variables = Variables(model, names, self._fluxes.fitted(fits))
+        ratios = sampled_ratios(bare_names(names), route, fits)
+        self._variables = Variables(model, names, self._fluxes.fitted(fits) | ratios)
+        self._moving = [*self._variables.moving, *ratios]  # all that the magnification follows
         self._shape = (len(names),)
         self._route = copy.deepcopy(route)  # the user may go on to change a method object
 
@@ -93,7 +95,7 @@ class Objective:
         chi2 : float or ndarray
             The same as from a call.
         fluxes : ndarray
-            The last two axes run over the datasets, and over the source flux and the blend flux.
+            The last two axes run over the datasets, and over the flux of each source and the blend.
             They are NaN where chi2 is inf.
 
         Examples
@@ -107,7 +109,7 @@ class Objective:
         """
         chi2, fits = self._fit(self._as_array(x))
         fits[np.isinf(chi2)] = np.nan
-        return chi2, self._route.photometry.fluxes(fits)
+        return chi2, self._route.fluxes(fits)
 
     def residuals(self, x: Any) -> Floats:
         """Return (flux - model) / flux_err at the good rows of each dataset in turn.
@@ -124,7 +126,7 @@ class Objective:
 
     def gradient(self, x: Any) -> Floats:
         """Return the derivative of chi2 by each element of ``x``; all are NaN where chi2 is inf."""
-        row, moving = self._one_row(x), self._variables.moving
+        row, moving = self._one_row(x), self._moving
         with contextlib.suppress(ParameterError):
             values, held, by_flux = self._prepare(row)
             chi2, by_moving = self._route.gradient(values, moving, held, by_flux, self._threads())
@@ -138,7 +140,7 @@ class Objective:
 
         They allow for the change in the fitted fluxes. All are NaN where chi2 is inf.
         """
-        row, moving, data = self._one_row(x), self._variables.moving, self._route.photometry
+        row, moving, data = self._one_row(x), self._moving, self._route.photometry
         with contextlib.suppress(ParameterError):
             values, held, fits = self._prepare(row)
             chi2, curve = self._route.linearise(values, moving, held, fits, self._threads())

@@ -7,7 +7,6 @@ import numpy as np
 
 from mulens_astropy.event._series import Series
 from mulens_astropy.kernels.chi2 import (
-    BLEND,
     CHUNK_SIZE,
     FIT_SIZE,
     LEVEL,
@@ -48,10 +47,6 @@ class Photometry:
     def fit(self, magnification: Floats, held: Floats, fits: Floats) -> float:
         """Fill ``fits`` and return chi2. ``held`` is ``datasets``, or a copy with other fluxes."""
         return fit_magnification(magnification, self.points, self.chunks, held, fits)
-
-    def fluxes(self, fits: Floats) -> Floats:
-        """The source and blend fluxes in any array of fits."""
-        return fits[..., [SOURCE, BLEND]]
 
     def normalised_residuals(self, magnification: Floats, fits: Floats) -> list[Floats]:
         """(flux - model) / flux_err for each dataset, in the order of its rows."""

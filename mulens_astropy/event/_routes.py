@@ -15,7 +15,7 @@ import numpy as np
 from mulens_astropy.event._photometry import Photometry
 from mulens_astropy.event._series import Series
 from mulens_astropy.exceptions import InputError, ParameterError
-from mulens_astropy.kernels.chi2 import chi2_slopes, weighted_sum
+from mulens_astropy.kernels.chi2 import BLEND, SOURCE, chi2_slopes, weighted_sum
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.kernels.threads import run_shares
 from mulens_astropy.models import Blend, Magnitude
@@ -36,14 +36,21 @@ _NOT_MAGNIFICATION = (
 
 
 class Linearised(NamedTuple):
-    """The magnification of every point, and its slope by each of some parameters."""
+    """The magnification of every point, and its slope by each of some parameters.
+
+    For two sources, ``contrast`` is the magnification of the second less that of the first.
+    """
 
     magnification: Floats
     slopes: Sequence[Floats]
+    contrast: Floats | None = None
+    contrast_slopes: Sequence[Floats] = ()
 
 
 class Route:
     """Magnify every point, then fit the fluxes."""
+
+    n_sources = 1  # whose fluxes it can tell apart
 
     def __init__(self, series: Sequence[Series]) -> None:
         self.photometry = Photometry(series)
@@ -90,6 +97,10 @@ class Route:
         weights = chi2_slopes(curve.magnification, data.points, data.chunks, held, fits, by_flux)
         return chi2, [weighted_sum(weights, slope) for slope in curve.slopes]
 
+    def fluxes(self, fits: Floats) -> Floats:
+        """The flux of each source and that of the blend, from any array of fits."""
+        return fits[..., [SOURCE, BLEND]]
+
     def chi2(self, values: Values, workers: int = 1) -> float:
         """Return chi2 alone, for values that `complete` has yet to pass."""
         data = self.photometry
@@ -128,12 +139,12 @@ class LensRoute(Route):
         self.form = model._form
         groups: dict[Any, list[int]] = {}
         for index, one in enumerate(series):
-            groups.setdefault(one.limb_darkening or model.limb_darkening, []).append(index)
+            groups.setdefault(tuple(one.profiles_for(model).items()), []).append(index)
         self.curves, self._places = [], []
         positions = np.arange(self.photometry.size)
-        for profile, members in groups.items():
+        for profiles, members in groups.items():
             visits = [(series[index].days, series[index].observer) for index in members]
-            settings = {**model._settings, "limb_darkening": profile}
+            settings = {**model._settings, **dict(profiles)}
             self.curves.append(Curve(self.form, settings, visits))
             if len(groups) > 1:
                 spans = [self.photometry.spans[index] for index in members]
@@ -148,8 +159,13 @@ class LensRoute(Route):
         return self._joined([curve.magnification(values, workers) for curve in self.curves])
 
     def differentiate(self, values: Values, names: Sequence[str], workers: int) -> Linearised:
+        return self._differentiate(self.curves, values, names, workers)
+
+    def _differentiate(
+        self, curves: list[Curve], values: Values, names: Sequence[str], workers: int
+    ) -> Linearised:
         parts = []
-        for curve in self.curves:
+        for curve in curves:
             magnification, slopes = differentiate(curve, values, names, workers)
             parts.append([magnification, *(slopes[name] for name in names)])
         magnification, *rows = (self._joined(list(row)) for row in zip(*parts, strict=True))
@@ -173,11 +189,7 @@ class GenericRoute(Route):
         if any(isinstance(leaf, (Blend, Magnitude)) for leaf in _leaves(model)):
             raise InputError(_NOT_MAGNIFICATION)
         self._day = u.day if _needs_unit(model) else 1.0
-        self._copies = [model.copy() for _ in series]
-        for copy, one in zip(self._copies, series, strict=True):
-            for lens in lenses_in(copy):
-                lens.observer = one.observer
-                lens.limb_darkening = one.limb_darkening or lens.limb_darkening
+        self._copies = [seen_in(model, one) for one in series]
 
     def complete(self, values: Values) -> Values:
         for name, value in values.items():
@@ -216,6 +228,15 @@ class GenericRoute(Route):
                 write_values(model, values)
                 parts.append(_call(model, one.days * self._day))
         return np.concatenate(parts)
+
+
+def seen_in(model: Any, series: Series) -> Any:
+    """A copy of a model with a dataset's observer and limb darkening."""
+    copy = model.copy()
+    for lens in lenses_in(copy):
+        for name, value in {"observer": series.observer, **series.profiles_for(lens)}.items():
+            setattr(lens, name, value)
+    return copy
 
 
 def lenses_in(model: Any) -> list[LensModel]:

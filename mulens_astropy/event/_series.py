@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 
+from mulens_astropy._numbers import check_number
 from mulens_astropy.data import MulensData
 from mulens_astropy.data._checks import as_flags, as_floats, as_number
 from mulens_astropy.ephemeris._conversion import convert_times
@@ -18,9 +19,11 @@ from mulens_astropy.exceptions import DataError, InputError, TimeSystemWarning
 from mulens_astropy.kernels.jit import Floats, Integers
 from mulens_astropy.magnification import LimbDarkening
 from mulens_astropy.magnification._limb_darkening import check_limb_darkening
+from mulens_astropy.models._effects._second_source import flux_fraction
 from mulens_astropy.models._settings import Settings
 from mulens_astropy.times import parse_time_system
 
+PROFILES = ("limb_darkening", "limb_darkening_2")
 _COLUMNS = ("time", "flux", "flux_err", "bad")
 # Within these limits no weighted sum of squares overflows.
 _LARGEST_FLUX, _SMALLEST_ERROR = 1e60, 1e-60
@@ -28,7 +31,11 @@ _LARGEST_FLUX, _SMALLEST_ERROR = 1e60, 1e-60
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """The good rows of a dataset, in order of time. A flux of NaN is to be fitted."""
+    """The good rows of a dataset, in order of time. A flux of NaN is to be fitted.
+
+    ``profiles`` has the limb darkening of its band, under the settings that it stands in for.
+    ``fraction`` is the part of the source flux that is held to be a second source's, or NaN.
+    """
 
     label: str
     rows: Integers
@@ -36,35 +43,40 @@ class Series:
     flux: Floats
     flux_err: Floats
     observer: Any
-    limb_darkening: LimbDarkening | None
+    band: str | None
+    profiles: dict[str, LimbDarkening]
     source_flux: float
     blend_flux: float
+    fraction: float
+
+    def profiles_for(self, lens: Any) -> dict[str, LimbDarkening | None]:
+        """The limb darkening of each of a lens's sources, as this dataset sees it."""
+        return {name: self.profiles.get(name) or lens._settings[name] for name in PROFILES}
 
 
 def read_series(
-    datasets: Sequence[MulensData],
-    settings: Settings,
-    limb_darkening: Mapping[str, LimbDarkening],
-    source_flux: Mapping[Any, Any],
-    blend_flux: Mapping[Any, Any],
+    datasets: Sequence[MulensData], settings: Settings, options: Mapping[str, Mapping[Any, Any]]
 ) -> list[Series]:
     """Check the datasets against a model's settings and an event's options."""
     _check_datasets(datasets)
+    profiles = {name: _by_band(datasets, options, name, check_limb_darkening) for name in PROFILES}
+    fractions = _by_band(datasets, options, "flux_ratio", _held_fraction)
     choices = zip(
         _observers(datasets, settings["observer"]),
-        _profiles(datasets, limb_darkening),
-        _fixed_fluxes(datasets, source_flux, "source_flux"),
-        _fixed_fluxes(datasets, blend_flux, "blend_flux"),
+        _fixed_fluxes(datasets, options["source_flux"], "source_flux"),
+        _fixed_fluxes(datasets, options["blend_flux"], "blend_flux"),
         strict=True,
     )
     series = []
-    for index, (observer, profile, source, blend) in enumerate(choices):
+    for index, (observer, source, blend) in enumerate(choices):
         data = datasets[index]
-        label = data.name or f"dataset {index}"
+        label, band = data.name or f"dataset {index}", data.band
         rows, flux, flux_err = _good_rows(data, label, math.isnan(source) + math.isnan(blend))
         days = model_days(data, rows, settings, observer)
         _warn_if_unconverted(data, label, settings)
-        series.append(Series(label, rows, days, flux, flux_err, observer, profile, source, blend))
+        own = {name: by_band[band] for name, by_band in profiles.items() if band in by_band}
+        held = source, blend, fractions.get(band, math.nan)
+        series.append(Series(label, rows, days, flux, flux_err, observer, band, own, *held))
     return series
 
 
@@ -145,15 +157,21 @@ def _observers(datasets: Sequence[MulensData], model_observer: Any) -> list[Any]
     return own
 
 
-def _profiles(datasets: Sequence[MulensData], by_band: Any) -> list[LimbDarkening | None]:
+def _by_band(
+    datasets: Sequence[MulensData], options: Any, name: str, check: Callable[[Any], Any]
+) -> dict[Any, Any]:
     bands = [data.band for data in datasets]
-    for band, profile in by_band.items():
-        check_limb_darkening(profile)
+    checked = {band: check(value) for band, value in options[name].items()}
+    for band in checked:
         if band not in bands:
             raise InputError(
-                f"limb_darkening names the band {band!r}, but the datasets' bands are {bands}."
+                f"{name} names the band {band!r}, but the datasets' bands are {bands}."
             )
-    return [by_band.get(band) for band in bands]
+    return checked
+
+
+def _held_fraction(ratio: Any) -> float:
+    return flux_fraction(check_number(ratio, "flux_ratio", -math.inf))
 
 
 def _fixed_fluxes(datasets: Sequence[MulensData], fixed: Any, argument: str) -> list[float]:

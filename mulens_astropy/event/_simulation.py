@@ -85,6 +85,10 @@ def _true_flux(model: Any, blank: MulensData, source_flux: Any, blend_flux: Any)
     """The flux that an event expects at the dataset's epochs, so that the two cannot disagree."""
     if not len(blank):
         raise InputError("time is empty. Give at least one epoch to simulate.")
+    if getattr(model, "n_sources", 1) == 2 and "flux_ratio" not in model.param_names:
+        raise InputError(
+            "To simulate two sources, give their ratio: model.replace(flux_ratio=...)."
+        )
     source, blend = as_number(source_flux, "source_flux"), as_number(blend_flux, "blend_flux")
     event = Event(model, blank, source_flux={0: source}, blend_flux={0: blend})
     return np.array(event.residuals()["model_flux"])

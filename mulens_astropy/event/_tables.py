@@ -11,6 +11,7 @@ from astropy.table import QTable
 from mulens_astropy.data import MulensData
 from mulens_astropy.event._models import choose_route, shared_settings
 from mulens_astropy.event._photometry import Photometry, flux_residuals
+from mulens_astropy.event._routes import Linearised, Route
 from mulens_astropy.event._series import Series, flux_columns, model_days
 from mulens_astropy.exceptions import EphemerisError
 from mulens_astropy.kernels import chi2
@@ -33,19 +34,43 @@ def flux_table(series: Sequence[Series], fits: Floats) -> QTable:
     )
 
 
+def add_second_source(table: QTable, data: Photometry, curve: Linearised, fits: Floats) -> None:
+    """Add each source's flux, and allow in all the errors for a ratio that was fitted."""
+    both, fraction = fits[:, chi2.SOURCE], fits[:, chi2.FRACTION]
+    errors = np.array([_flux_errors(data, index, curve, fit) for index, fit in enumerate(fits)]).T
+    table["source_flux_err"], table["blend_flux_err"] = errors[:2]
+    table["source_flux_1"], table["source_flux_1_err"] = both * (1 - fraction), errors[2]
+    table["source_flux_2"], table["source_flux_2_err"] = both * fraction, errors[3]
+    with np.errstate(divide="ignore"):
+        table["flux_ratio"] = fraction / (1 - fraction)
+
+
+def _flux_errors(data: Photometry, index: int, curve: Any, fit: Floats) -> Floats:
+    """The errors of one dataset's source flux, blend flux, first source and second source."""
+    series, span, fraction = data.series[index], data.spans[index], fit[chi2.FRACTION]
+    columns = np.array([curve.magnification[span], np.ones(series.rows.size), curve.contrast[span]])
+    # What each of the four fluxes gains for a unit of each column.
+    gains = np.array([[1, 0, 1 - fraction, fraction], [0, 1, 0, 0], [0, 0, -1, 1]])
+    free = fit[[chi2.SOURCE_VARIANCE, chi2.BLEND_VARIANCE, chi2.SECOND_VARIANCE]] > 0
+    triangle = np.linalg.qr((columns[free] / series.flux_err).T, mode="r")
+    return np.linalg.norm(np.linalg.solve(triangle.T, gains[free]), axis=0)
+
+
 def residual_table(
     model: Any,
     datasets: Sequence[MulensData],
-    photometry: Photometry,
+    route: Route,
     magnification: Floats,
     fits: Floats,
 ) -> QTable:
     """The table that `Event.residuals` describes."""
+    photometry, series = route.photometry, route.photometry.series
+    if route.n_sources == 2:  # the bad rows get the mixture that fits the good ones
+        pairs = zip(series, fits[:, chi2.FRACTION], strict=True)
+        series = [replace(one, fraction=fraction) for one, fraction in pairs]
     parts = [
         _residual_columns(model, data, one, magnification[span], fit)
-        for data, one, span, fit in zip(
-            datasets, photometry.series, photometry.spans, fits, strict=True
-        )
+        for data, one, span, fit in zip(datasets, series, photometry.spans, fits, strict=True)
     ]
     return QTable({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 

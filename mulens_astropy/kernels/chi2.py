@@ -26,14 +26,16 @@ _WEIGHT, _PIVOT_A, _PIVOT_F, _MEAN_A, _MEAN_F, _SPREAD, _SLOPE, _SCATTER = range
 
 # Columns of a dataset's fit. The model flux is ORIGIN_F + LEVEL + SOURCE (A - ORIGIN_A), a form
 # that stays exact where a nearly flat curve makes the two fluxes huge and opposite.
-FIT_SIZE = 8
-CHI2, SOURCE, BLEND, SOURCE_VARIANCE, BLEND_VARIANCE, ORIGIN_A, ORIGIN_F, LEVEL = range(FIT_SIZE)
+FIT_SIZE = 10
+CHI2, SOURCE, BLEND, SOURCE_VARIANCE, BLEND_VARIANCE, ORIGIN_A, ORIGIN_F, LEVEL = range(8)
+# Only `kernels.two_sources` fills these: the second source's part of SOURCE, and its variance.
+FRACTION, SECOND_VARIANCE = 8, 9
 
 # Columns of the table of datasets that hold its fixed fluxes.
 HELD_SOURCE, HELD_BLEND = 2, 3
 
 # A magnification that varies by less than this fraction is mostly rounding error.
-_FLAT = 1e-12
+FLAT = 1e-12
 
 
 @subkernel
@@ -117,7 +119,7 @@ def _fit_dataset(summaries: Floats, source: float, blend: float, fit: Floats) ->
     source_variance = blend_variance = 0.0
     if math.isnan(blend):
         if math.isnan(source):
-            flat = spread <= total * (_FLAT * typical_a) ** 2
+            flat = spread <= total * (FLAT * typical_a) ** 2
             source_variance = math.inf if flat else 1.0 / spread
             source = 0.0 if flat else covariance / spread
         level = mean_f - source * mean_a

@@ -15,6 +15,7 @@ from mulens_astropy.magnification._protocol import MagnificationRequest
 from mulens_astropy.magnification._registry import resolve_method
 from mulens_astropy.models._effects._base import Values
 from mulens_astropy.models._effects._rectilinear import Rectilinear
+from mulens_astropy.models._effects._second_source import COUNTERPARTS, for_second_source
 from mulens_astropy.models._form import Form
 from mulens_astropy.models._parameters import HUGE
 from mulens_astropy.models._settings import Settings
@@ -61,11 +62,41 @@ class Curve:
         return request
 
     def magnification(self, values: Values, workers: int = 1) -> Floats:
-        """The magnification at every epoch."""
+        """The magnification of this one source at every epoch."""
         return magnify(self.method, self.request(values, workers), self.time_system)
+
+    def of_source(self, source: int) -> Curve:
+        """The curve of the first source, which is this one, or of the second."""
+        if source == 1:
+            return self
+        second = object.__new__(SecondCurve)
+        vars(second).update(vars(self))
+        return second
+
+    def pull_back(self, request: MagnificationRequest, values: Values, slopes: Values) -> None:
+        """Add the slopes by the parameters that the effects read, if each has a chain rule."""
+        for effect in reversed(self.form.effects):
+            effect.pull_back(request, values, self.tables[effect.name], slopes)
 
     def counted_from(self, day: float) -> Curve:
         """The same curve for epoch parameters that have had ``day`` subtracted."""
         curve = copy.copy(self)
         curve.tables = self.tables | {Rectilinear.name: self.tables[Rectilinear.name] - day}
         return curve
+
+
+class SecondCurve(Curve):
+    """The second source, at the same epochs."""
+
+    def request(self, values: Values, workers: int = 1) -> MagnificationRequest:
+        second = for_second_source(values)
+        request = super().request(second, workers)
+        request.rho, request.limb_darkening = second["rho"], self.settings["limb_darkening_2"]
+        return request
+
+    def pull_back(self, request: MagnificationRequest, values: Values, slopes: Values) -> None:
+        super().pull_back(request, for_second_source(values), slopes)
+        for name, other in COUNTERPARTS.items():
+            if other in values:
+                slopes[other] = slopes[name]
+            slopes[name] = np.zeros(self.days.size)

@@ -25,7 +25,7 @@ from mulens_astropy.magnification._slopes import (
 )
 from mulens_astropy.models._curve import Curve
 from mulens_astropy.models._differences import derivative
-from mulens_astropy.models._effects._base import Values
+from mulens_astropy.models._effects._base import Effect, Values
 from mulens_astropy.models._form import Form
 
 
@@ -36,7 +36,7 @@ class _NoSlopesError(Exception):
 def differentiate(
     curve: Curve, values: Values, names: Collection[str], workers: int = 1
 ) -> tuple[Floats, Slopes]:
-    """The magnification and its slopes by at least ``names``, for completed values."""
+    """One source's magnification and its slopes by at least ``names``, for completed values."""
     if not curve.days.size:
         return np.empty(0), dict.fromkeys(names, np.empty(0))
     form, request = curve.form, curve.request(values, workers)
@@ -45,9 +45,12 @@ def differentiate(
         if not _has_chain_rule(form):
             differences = _Differences(curve, values, workers, magnification, slopes)
             return magnification, {name: differences.slope(name) for name in names}
-        for effect in reversed(form.effects):
-            effect.pull_back(request, values, curve.tables[effect.name], slopes)
-        return magnification, by_given_parameters(form, values, slopes)
+        curve.pull_back(request, values, slopes)
+        by_given_parameters(form, values, slopes)
+    for name in names:
+        if name not in slopes:  # it belongs to the other source
+            slopes[name] = np.zeros(magnification.size)
+    return magnification, slopes
 
 
 def by_given_parameters(form: Form, values: Values, slopes: Values) -> Values:
@@ -59,11 +62,16 @@ def by_given_parameters(form: Form, values: Values, slopes: Values) -> Values:
 
 @functools.cache
 def _has_chain_rule(form: Form) -> bool:
-    """An inherited rule does not count, since the subclass may act otherwise."""
-    members = [vars(type(effect)) for effect in form.effects]
+    """A rule counts only beside the step that it is for, since a subclass may act otherwise."""
     return all(
-        "pull_back" in own and ("derive" in own) == ("pull_back_derived" in own) for own in members
+        _owner(effect, step) is _owner(effect, rule)
+        for effect in form.effects
+        for step, rule in (("apply", "pull_back"), ("derive", "pull_back_derived"))
     )
+
+
+def _owner(effect: Effect, method: str) -> type:
+    return next(kind for kind in type(effect).__mro__ if method in vars(kind))
 
 
 class _Differences:

@@ -39,6 +39,7 @@ class Form:
         self.given = {spec.name: spec for spec in specs if spec.name in names}
         self.derived = {spec.name: spec for spec in specs if spec.name not in names}
         self.settings = settings_of(lens)
+        self.n_sources = 2 if names & {"t_0_2", "q_source"} else 1
         self._given_limits = [(s.name, s.lowest, s.highest) for s in self.given.values()]
         self._derived_limits = [(s.name, s.lowest, s.highest) for s in self.derived.values()]
         self._deriving = [
@@ -129,7 +130,8 @@ def check_names(lens: str, names: Iterable[str], also_allowed: Collection[str] =
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, if one is near."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}
-    nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
+    # MulensModel's t_0_1 is our t_0, though t_0_2 is spelt more like it.
+    nearest = difflib.get_close_matches(name.lower().removesuffix("_1"), by_lower_case, n=1)
     return f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
 
 
@@ -145,6 +147,9 @@ def _effects_used(lens: str, names: frozenset[str]) -> tuple[Effect, ...]:
     suppliers: dict[str, Effect] = {}
     for effect in used:
         _check_choice(effect, names, suppliers)
+        if effect.needs and not any(isinstance(other, effect.needs) for other in used):
+            wanted = " or the ".join(kind.name for kind in effect.needs)
+            raise ParameterError(f"The {effect.name} needs the {wanted}.")
         for other in used:
             if isinstance(other, effect.excludes):
                 raise ParameterError(f"The {effect.name} does not work with the {other.name}.")

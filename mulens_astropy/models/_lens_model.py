@@ -22,6 +22,7 @@ from mulens_astropy.models._compound import Composable, by_differences
 from mulens_astropy.models._curve import Curve
 from mulens_astropy.models._derivatives import differentiate
 from mulens_astropy.models._effects._base import Values
+from mulens_astropy.models._mixing import differentiate_both, magnify_both
 from mulens_astropy.models._stopping import StopWatcher
 from mulens_astropy.models._ties import with_ties
 from mulens_astropy.times import as_days
@@ -40,14 +41,26 @@ class LensModel(Composable, StopWatcher, ConfigurableModel):
     # Fitters pass the same times again and again, so the last curve is kept, with their bytes.
     _last: tuple[bytes, Curve] | None = None
 
-    def __call__(self, *inputs: Any, workers: int = 1, **options: Any) -> Any:
-        """Return the magnification at the given times, using up to ``workers`` threads."""
+    def __call__(
+        self, *inputs: Any, source: int | None = None, workers: int = 1, **options: Any
+    ) -> Any:
+        """Return the magnification at the given times, using up to ``workers`` threads.
+
+        Of two sources, ``source=1`` or ``source=2`` picks one. Otherwise it is that of their sum.
+        """
         if len(inputs) == 1 and not options and self._is_unaltered():
             threads = 1 if workers == 1 else check_workers(workers)
-            magnification = self._magnification(inputs[0], self._given_values(), threads)
+            magnification = self._magnification(inputs[0], self._given_values(), threads, source)
             return magnification if magnification.ndim else float(magnification)
+        if source is not None:
+            raise InputError("source= goes with one array of times, and no other option.")
         days = [as_days(time, self.time_system) for time in inputs]
         return super().__call__(*days, **options)
+
+    @property
+    def n_sources(self) -> int:
+        """The number of luminous sources: 2 with ``t_0_2`` or ``q_source``, and otherwise 1."""
+        return self._form.n_sources
 
     def evaluate(self, time: Any, *parameters: Any) -> Floats:
         """Return the magnification for parameters given in the order of ``param_names``."""
@@ -77,13 +90,15 @@ class LensModel(Composable, StopWatcher, ConfigurableModel):
         """
         return with_ties(self, np.array(self._value_and_slopes(time, parameters)[1]))
 
-    def trajectory(self, time: Any) -> Floats:
+    def trajectory(self, time: Any, *, source: int = 1) -> Floats:
         """Return the position of the source's centre, in Einstein radii.
 
         Parameters
         ----------
         time : `~astropy.time.Time`, Quantity or array-like
             Times of any shape.
+        source : {1, 2}, optional
+            Which source, if there are two.
 
         Returns
         -------
@@ -98,7 +113,7 @@ class LensModel(Composable, StopWatcher, ConfigurableModel):
         array([[0. , 0.1],
                [0.5, 0.1]])
         """
-        request, shape = self._request(time)
+        request, shape = self._request(time, source)
         return np.column_stack([request.x, request.y]).reshape(*shape, 2)
 
     def method_names(self, time: Any) -> NDArray[np.str_]:
@@ -130,7 +145,8 @@ class LensModel(Composable, StopWatcher, ConfigurableModel):
     def compare_methods(self, time: Any, methods: Sequence[Any]) -> QTable:
         """Time several magnification methods on this model, and compare them with the first.
 
-        Each method runs twice, so that compiling and starting up are not timed.
+        Each method runs twice, so that compiling and starting up are not timed. Of two sources,
+        the first is compared.
 
         Parameters
         ----------
@@ -169,18 +185,33 @@ class LensModel(Composable, StopWatcher, ConfigurableModel):
             return by_differences(self, time, list(given.values()))
         values = self._form.complete(dict(given))
         curve, shape = self._curve(time, values)
-        magnification, slopes = differentiate(curve, values, given)
+        magnification, slopes = (differentiate if self.n_sources == 1 else differentiate_both)(
+            curve, values, given
+        )
         return magnification.reshape(shape), [slopes[name].reshape(shape) for name in given]
 
-    def _magnification(self, time: Any, values: Values, workers: int = 1) -> Floats:
+    def _magnification(
+        self, time: Any, values: Values, workers: int = 1, source: int | None = None
+    ) -> Floats:
         curve, shape = self._curve(time, self._form.complete(values))
+        if source is not None:
+            curve = curve.of_source(self._checked_source(source))
+        elif self._form.n_sources == 2:
+            return magnify_both(curve, values, workers).reshape(shape)
         return curve.magnification(values, workers).reshape(shape)
 
-    def _request(self, time: Any) -> tuple[MagnificationRequest, tuple[int, ...]]:
-        """The source and lens at the given times, and the shape of those times."""
+    def _request(self, time: Any, source: int = 1) -> tuple[MagnificationRequest, tuple[int, ...]]:
+        """One source and the lens at the given times, and the shape of those times."""
         values = self._form.complete(self._given_values())
         curve, shape = self._curve(time, values)
-        return curve.request(values), shape
+        return curve.of_source(self._checked_source(source)).request(values), shape
+
+    def _checked_source(self, source: Any) -> int:
+        whole = isinstance(source, int | np.integer) and not isinstance(source, bool)
+        if not (whole and 1 <= source <= self.n_sources):
+            allowed = "1 or 2" if self.n_sources == 2 else "1, as the model has one source"
+            raise InputError(f"source must be {allowed}, not {source!r:.60}.")
+        return int(source)
 
     def _curve(self, time: Any, values: Values) -> tuple[Curve, tuple[int, ...]]:
         settings, last = self._settings, self._last

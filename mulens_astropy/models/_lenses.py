@@ -20,6 +20,14 @@ class PointLens(OutlinedModel):
         Any two of the impact parameter, the Einstein crossing time and their product.
     rho, t_star : float [1, d], optional
         The source's radius in Einstein radii, or else the time taken to cross it.
+    t_0_2, u_0_2 : `~astropy.time.Time` or float [d, 1], optional
+        The closest approach of a second source, which shares ``t_E`` with the first.
+    q_source : float, optional
+        In their place, with xallarap: the mass of a luminous companion over that of the source.
+    rho_2, t_star_2 : float [1, d], optional
+        The size of the second source, which is otherwise a point.
+    flux_ratio : float, optional
+        The second source's flux over the first's. Without it, an `Event` fits both fluxes.
     pi_E_N, pi_E_E : float, optional
         The parallax vector, North and East. It needs ``coords`` and full Julian dates.
     xi_period, xi_semimajor_axis : float [d, 1], optional
@@ -43,8 +51,8 @@ class PointLens(OutlinedModel):
         When xallarap moves the source by nothing. Its default is that of ``t_0_par``.
     annual_parallax : bool, optional
         False leaves only the parallax from the observer's offset from the Earth.
-    limb_darkening : LimbDarkening, optional
-        The source's brightness profile. The default is uniform.
+    limb_darkening, limb_darkening_2 : LimbDarkening, optional
+        The brightness profile of the first source, and of the second. The default is uniform.
     method : str, MagnificationMethod or MethodSchedule, optional
         How to compute the magnification. ``"auto"`` takes the cheapest route that meets ``rtol``.
     rtol : float, optional

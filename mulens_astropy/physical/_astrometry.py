@@ -69,6 +69,8 @@ def centroid_shift(
     """
     if not isinstance(model, (PointLens, BinaryLens)) or not model._is_unaltered():
         raise InputError(f"model must be a PointLens or a BinaryLens, not {model!r:.60}.")
+    if model.n_sources == 2:
+        raise InputError("There is no centroid shift for a model with two sources.")
     if others := {"convergence_K", "shear_G_real"} & set(model.param_names):
         raise InputError(f"There is no centroid shift for a model with {min(others)}.")
     radius = _one_angle(positive(theta_E, u.mas, "theta_E"), "theta_E").value

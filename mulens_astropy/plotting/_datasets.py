@@ -9,11 +9,10 @@ import numpy as np
 from matplotlib.colors import is_color_like
 
 from mulens_astropy.event import Event
-from mulens_astropy.event._routes import lenses_in
+from mulens_astropy.event._routes import lenses_in, seen_in
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.kernels.jit import Booleans, Floats
 from mulens_astropy.models._settings import FARTHEST_EPOCH
-from mulens_astropy.plotting._lens import seen_by
 from mulens_astropy.plotting._spans import model_span
 from mulens_astropy.plotting._style import COLOURS, MARKERS
 from mulens_astropy.plotting._time_axis import Span, check_span
@@ -21,7 +20,7 @@ from mulens_astropy.plotting._time_axis import Span, check_span
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """Every row of one dataset. ``model`` has its observer and its limb darkening."""
+    """Every row of one dataset. ``model`` has its observer, limb darkening and flux ratio."""
 
     name: str
     colour: Any
@@ -57,12 +56,15 @@ def fitted_datasets(event: Any) -> list[Fitted]:
         if not is_color_like(colour):
             raise InputError(f"meta['color'] of {series.label!r} is not a colour: {colour!r:.60}.")
         days = rows["jd"].value
+        model = seen_in(event.model, series)
+        if "flux_ratio" in fluxes.colnames:
+            model = model.replace(flux_ratio=fluxes["flux_ratio"][index])
         fitted.append(
             Fitted(
                 name=series.label,
                 colour=colour,
                 marker=MARKERS[index % len(MARKERS)],
-                model=seen_by(event.model, series.observer, series.limb_darkening),
+                model=model,
                 source_flux=float(fluxes["source_flux"][index]),
                 blend_flux=float(fluxes["blend_flux"][index]),
                 zero_point=data.zero_point,

@@ -48,7 +48,8 @@ def epoch_or_peak(lens: LensModel, time: Any) -> float:
 
 def sources_of(lens: LensModel, days: Floats) -> list[Source]:
     """Where each source is on some days."""
-    return [Source(lens.trajectory(days), values_of(lens).get("rho", 0.0))]
+    requests = [lens._request(days, source + 1)[0] for source in range(lens.n_sources)]
+    return [Source(np.column_stack([one.x, one.y]), one.rho) for one in requests]
 
 
 def observer_of(model: Any) -> Any:
@@ -76,10 +77,9 @@ def require_seasons(model: Any, span: Span) -> None:
         )
 
 
-def seen_by(model: Any, observer: Any, limb_darkening: Any = None) -> Any:
-    """A copy of a model with another observer and, if one is given, another limb darkening."""
+def seen_by(model: Any, observer: Any) -> Any:
+    """A copy of a model with another observer."""
     copy = model.copy()
     for lens in lenses_in(copy):
         lens.observer = observer
-        lens.limb_darkening = limb_darkening or lens.limb_darkening
     return copy

@@ -39,7 +39,7 @@ def plot_magnification_map(
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
-    """Plot the magnification of the model's source at each position, with a colour bar.
+    """Plot the magnification of the model's (first) source at each position, with a colour bar.
 
     Parameters
     ----------

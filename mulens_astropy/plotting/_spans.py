@@ -54,10 +54,13 @@ def _lens_span(lens: LensModel) -> Span:
 
 
 def _departure(lens: LensModel, span: Span) -> tuple[Floats, Floats]:
-    """Days, and |ln| of the ratio of the Earth's curve to that of a plain point lens."""
+    """Days, and |ln| of the ratio of a source's curve from Earth to that of a plain point lens."""
     lens = seen_by(lens, None)
     days = geometric_days(lens, span)
-    plain = point_magnification(np.hypot(*sources_of(lens, days)[0].xy.T))
-    plain *= values_of(lens).get("sheet_magnification", 1.0)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return days, np.nan_to_num(abs(np.log(evaluate(lens, days) / plain)), posinf=0.0)
+    departures, baseline = [], values_of(lens).get("sheet_magnification", 1.0)
+    for number, source in enumerate(sources_of(lens, days), start=1):
+        own = evaluate(lens, days) if lens.n_sources == 1 else lens(days, source=number)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            ratio = own / (baseline * point_magnification(np.hypot(*source.xy.T)))
+            departures.append(np.nan_to_num(abs(np.log(ratio)), posinf=0.0))
+    return days, np.max(departures, axis=0)

@@ -13,10 +13,13 @@ from mulens_astropy.models._effects._base import Values
 from mulens_astropy.search._frames import ORIGINS, XALLARAP, as_parallax, parallax_of
 from mulens_astropy.times import parse_time_system
 
-_NEGATED = frozenset({"u_0", "t_eff", "alpha", "dalpha_dt", "xi_Omega_node", "psi", "shear_G_imag"})
+_NEGATED = frozenset(
+    {"u_0", "u_0_2", "t_eff", "alpha", "dalpha_dt", "xi_Omega_node", "psi", "shear_G_imag"}
+)
 _UNCHANGED = frozenset(
     {"t_0", "t_E", "rho", "t_star", "s", "q", "ds_dt", "s_z", "ds_z_dt", "a_s"}
     | {"s_21", "q_21", "s_31", "q_31", "convergence_K", "shear_G_real"}
+    | {"t_0_2", "rho_2", "t_star_2", "q_source", "flux_ratio"}
 )
 _PATH = XALLARAP | {"t_0", "u_0", "t_E", "pi_E_N", "pi_E_E"}
 _PATH_SETTINGS = ("time_system", "t_ref", "coords", "t_0_par", "annual_parallax", "t_0_xi")

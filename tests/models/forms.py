@@ -45,6 +45,13 @@ REPARAMETRISED = [CASSAN, WIDE | {"t_0_primary": T_0, "u_0_primary": 0.2}]
 REPARAMETRISED += [WIDE | {"t_0_central": T_0, "u_0_central": 0.2}]
 FORMS += [form | extra for form in REPARAMETRISED for extra in EXTRAS]
 FORMS += [{"t_0": T_0} | TRAJECTORIES[0] | TRIPLE | extra for extra in (*EXTRAS, XALLARAP)]
+SECOND = {"t_0_2": T_0 + 12, "u_0_2": -0.07, "flux_ratio": 0.3}
+COMPANION = ECCENTRIC | {"q_source": 0.6, "flux_ratio": 0.3}
+PAIRS = [SECOND, SECOND | {"t_star_2": 4.0}, SECOND | LENSES[2] | EXTRAS[1] | {"rho_2": 0.01}]
+PAIRS += [COMPANION, COMPANION | BINARY | {"rho_2": 0.01}, SECOND | TRIPLE, SECOND | SHEAR]
+FORMS += [{"t_0": T_0} | TRAJECTORIES[0] | pair for pair in PAIRS]
+FORMS += [{"t_0": T_0} | TRAJECTORIES[1] | SECOND | {"t_star": 11.0, "t_star_2": 4.0}]
+FORMS += [CASSAN | SECOND]
 
 
 def build(arguments):

@@ -9,6 +9,12 @@ from mulens_astropy.models._effects._linear_orbit import LinearOrbit
 from mulens_astropy.models._effects._origins import ORIGINS
 from mulens_astropy.models._effects._parallax import Parallax
 from mulens_astropy.models._effects._rectilinear import Rectilinear
+from mulens_astropy.models._effects._second_source import (
+    FluxRatio,
+    OrbitingSource,
+    SecondDisc,
+    SecondSource,
+)
 from mulens_astropy.models._effects._sheet import BinarySheet, PointSheet
 from mulens_astropy.models._effects._triple import TripleGeometry
 from mulens_astropy.models._effects._xallarap import Xallarap
@@ -19,6 +25,10 @@ EFFECTS: tuple[Effect, ...] = (
     *ORIGINS,
     Rectilinear(),
     FiniteSource(),
+    SecondSource(),
+    OrbitingSource(),
+    SecondDisc(),
+    FluxRatio(),
     Parallax(),
     Xallarap(),
     BinaryGeometry(),

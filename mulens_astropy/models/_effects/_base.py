@@ -31,6 +31,8 @@ class Effect:
         Parameters of later effects that `derive` adds, and which a user then may not give.
     excludes : tuple of type
         Effects with which it cannot work.
+    needs : tuple of type
+        Effects of which it needs one.
     lenses : tuple of str
         The kinds of lens that can have it.
     required : bool
@@ -47,6 +49,7 @@ class Effect:
     supersedes: tuple[type["Effect"], ...] = ()
     supplies: tuple[str, ...] = ()
     excludes: tuple[type["Effect"], ...] = ()
+    needs: tuple[type["Effect"], ...] = ()
     lenses: tuple[str, ...] = ("point", "binary", "triple")
     required = False
     settings: tuple[Setting, ...] = ()

@@ -13,6 +13,9 @@ from mulens_astropy.models._effects._base import Effect, Values
 from mulens_astropy.models._parameters import TINY, ParameterSpec
 from mulens_astropy.models._settings import Settings, epoch_setting
 
+# Among the values, for the companion: it is on the same ellipse, scaled by -1 / (their mass ratio).
+ORBIT_SCALE = "scale of the source's orbit"
+
 _CIRCULAR = (
     ParameterSpec("xi_period", "period of the source's orbit", u.day, lowest=TINY),
     ParameterSpec("xi_semimajor_axis", "semimajor axis of the source's orbit", lowest=0.0),
@@ -45,8 +48,8 @@ class Xallarap(Effect):
         return days - settings["t_0_xi"]
 
     def apply(self, request: MagnificationRequest, values: Values, table: Floats) -> None:
-        # The source's companion is on the same ellipse, at a scale of -1 / (their mass ratio).
-        add_source_orbit(table, source_ellipse(values), 1.0, request.x, request.y)
+        scale = values.get(ORBIT_SCALE, 1.0)
+        add_source_orbit(table, source_ellipse(values), scale, request.x, request.y)
 
 
 def source_ellipse(values: Values) -> Ellipse:
