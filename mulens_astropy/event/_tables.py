@@ -52,7 +52,7 @@ def _flux_errors(data: Photometry, index: int, curve: Any, fit: Floats) -> Float
     # What each of the four fluxes gains for a unit of each column.
     gains = np.array([[1, 0, 1 - fraction, fraction], [0, 1, 0, 0], [0, 0, -1, 1]])
     free = fit[[chi2.SOURCE_VARIANCE, chi2.BLEND_VARIANCE, chi2.SECOND_VARIANCE]] > 0
-    triangle = np.linalg.qr((columns[free] / series.flux_err).T, mode="r")
+    triangle: Any = np.linalg.qr((columns[free] / series.flux_err).T, mode="r")
     return np.linalg.norm(np.linalg.solve(triangle.T, gains[free]), axis=0)
 
 

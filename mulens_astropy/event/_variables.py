@@ -130,8 +130,8 @@ def _target(model: Any, name: str) -> str:
     if target not in model.param_names:
         raise ParameterError(
             f"Cannot vary {name!r}.{suggestion(target, model.param_names)} The model's parameters "
-            f"are {', '.join(model.param_names)}, each of which may follow {_LOG!r}. A flux "
-            "names its dataset, as in 'source_flux[0]'."
+            f"are {', '.join(model.param_names)}, each of which may follow {_LOG!r}. Fluxes, "
+            "which only an objective varies, name their dataset, as in 'source_flux[0]'."
         )
     for constraint in ("fixed", "tied"):
         if getattr(model, constraint)[target]:

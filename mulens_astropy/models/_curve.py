@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +13,6 @@ from mulens_astropy.magnification._evaluate import magnify
 from mulens_astropy.magnification._protocol import MagnificationRequest
 from mulens_astropy.magnification._registry import resolve_method
 from mulens_astropy.models._effects._base import Values
-from mulens_astropy.models._effects._rectilinear import Rectilinear
 from mulens_astropy.models._effects._second_source import COUNTERPARTS, for_second_source
 from mulens_astropy.models._form import Form
 from mulens_astropy.models._parameters import HUGE
@@ -77,12 +75,6 @@ class Curve:
         """Add the slopes by the parameters that the effects read, if each has a chain rule."""
         for effect in reversed(self.form.effects):
             effect.pull_back(request, values, self.tables[effect.name], slopes)
-
-    def counted_from(self, day: float) -> Curve:
-        """The same curve for epoch parameters that have had ``day`` subtracted."""
-        curve = copy.copy(self)
-        curve.tables = self.tables | {Rectilinear.name: self.tables[Rectilinear.name] - day}
-        return curve
 
 
 class SecondCurve(Curve):

@@ -43,7 +43,7 @@ def differentiate(
     magnification, slopes = magnify_with_slopes(curve.method, request, curve.time_system)
     with np.errstate(invalid="ignore", over="ignore"):  # a point source may lie on the lens
         if not _has_chain_rule(form):
-            differences = _Differences(curve, values, workers, magnification, slopes)
+            differences = _Differences(curve, values, request, magnification, slopes)
             return magnification, {name: differences.slope(name) for name in names}
         curve.pull_back(request, values, slopes)
         by_given_parameters(form, values, slopes)
@@ -78,16 +78,15 @@ class _Differences:
     """Slopes for a curve with any effects."""
 
     def __init__(
-        self, curve: Curve, values: Values, workers: int, magnification: Floats, slopes: Slopes
+        self,
+        curve: Curve,
+        values: Values,
+        request: MagnificationRequest,
+        magnification: Floats,
+        slopes: Slopes,
     ) -> None:
-        # A derived t_0 the size of a Julian date would round away what a small step does to it.
-        day = float(round(values["t_0"]))
-        self._curve = curve.counted_from(day)
-        self._given = {
-            name: values[name] - day if spec.is_epoch else values[name]
-            for name, spec in curve.form.given.items()
-        }
-        self._request = self._curve.request(curve.form.complete(dict(self._given)), workers)
+        self._curve, self._request = curve, request
+        self._given = {name: values[name] for name in curve.form.given}
         self._magnification, self._slopes = magnification, slopes
 
     def slope(self, name: str) -> Floats:

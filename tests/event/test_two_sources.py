@@ -204,10 +204,12 @@ def test_astrometry_and_searches_handle_two_sources_or_refuse():
         mu.physical.centroid_shift(PAIR, T_0, theta_E=1 * u.mas, position_angle=0 * u.deg)
     with pytest.raises(ParameterError, match="no rule for t_0_2"):
         mu.search.twins(build(PLAIN | SECOND | BINARY))
-    planet = build(PLAIN | SECOND | BINARY)
-    assert_allclose(mu.search.twins(planet, kinds=["ecliptic"])["ecliptic"](DAYS), planet(DAYS))
+    for planet in (build(PLAIN | pair | BINARY) for pair in (SECOND, COMPANION)):
+        assert_allclose(mu.search.twins(planet, kinds=["ecliptic"])["ecliptic"](DAYS), planet(DAYS))
     table = mu.search.grid(event, {"t_0_2": T_0 + np.array([6, 12, 18])}, progress=False)
     assert table["chi2"].min() == table["chi2"][1] == event.chi2()
+    with pytest.raises(ParameterError, match="only an objective"):
+        mu.search.grid(event, {"flux_ratio[I]": [0.1, 0.3]})
 
 
 def test_plots_draw_each_ratio_and_each_path():

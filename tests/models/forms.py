@@ -50,7 +50,7 @@ COMPANION = ECCENTRIC | {"q_source": 0.6, "flux_ratio": 0.3}
 PAIRS = [SECOND, SECOND | {"t_star_2": 4.0}, SECOND | LENSES[2] | EXTRAS[1] | {"rho_2": 0.01}]
 PAIRS += [COMPANION, COMPANION | BINARY | {"rho_2": 0.01}, SECOND | TRIPLE, SECOND | SHEAR]
 FORMS += [{"t_0": T_0} | TRAJECTORIES[0] | pair for pair in PAIRS]
-FORMS += [{"t_0": T_0} | TRAJECTORIES[1] | SECOND | {"t_star": 11.0, "t_star_2": 4.0}]
+FORMS += [{"t_0": T_0} | TRAJECTORIES[1] | SECOND | {"t_star": 1.0, "t_star_2": 4.0}]
 FORMS += [CASSAN | SECOND]
 
 

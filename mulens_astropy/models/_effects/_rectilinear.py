@@ -12,7 +12,7 @@ from mulens_astropy.models._effects._base import Effect, Values
 from mulens_astropy.models._parameters import TINY, ParameterSpec
 from mulens_astropy.models._settings import Settings
 
-_REMAINDER = "remainder of t_0"
+T_0_REMAINDER = "remainder of t_0"
 
 
 def supply_t_0(values: Values, epoch: float, delay: float) -> None:
@@ -21,7 +21,7 @@ def supply_t_0(values: Values, epoch: float, delay: float) -> None:
     Without them the light curve would be a staircase in whatever the delay depends on.
     """
     values["t_0"] = epoch + delay
-    values[_REMAINDER] = delay - (values["t_0"] - epoch)
+    values[T_0_REMAINDER] = delay - (values["t_0"] - epoch)
 
 
 class Rectilinear(Effect):
@@ -51,8 +51,8 @@ class Rectilinear(Effect):
 
     def apply(self, request: MagnificationRequest, values: Values, table: Floats) -> None:
         move_straight(table, values["t_0"], values["u_0"], values["t_E"], request.x, request.y)
-        if _REMAINDER in values:
-            request.x -= values[_REMAINDER] / values["t_E"]
+        if T_0_REMAINDER in values:
+            request.x -= values[T_0_REMAINDER] / values["t_E"]
 
     def pull_back(
         self, request: MagnificationRequest, values: Values, table: Floats, slopes: Values

@@ -9,6 +9,7 @@ from mulens_astropy.exceptions import ParameterError
 from mulens_astropy.magnification._limb_darkening import check_limb_darkening
 from mulens_astropy.magnification._protocol import MagnificationRequest
 from mulens_astropy.models._effects._base import Effect, Values
+from mulens_astropy.models._effects._rectilinear import T_0_REMAINDER
 from mulens_astropy.models._effects._xallarap import ORBIT_SCALE, Xallarap
 from mulens_astropy.models._parameters import TINY, ParameterSpec
 from mulens_astropy.models._settings import FARTHEST_EPOCH, Setting
@@ -116,6 +117,8 @@ def for_second_source(values: Values) -> Values:
     """The completed values with which the effects place the second source."""
     second = values | {"rho": 0.0}
     second |= {name: values[other] for name, other in COUNTERPARTS.items() if other in values}
+    if "t_0_2" in values:
+        second.pop(T_0_REMAINDER, None)
     if "q_source" in values:
         second[ORBIT_SCALE] = -1 / values["q_source"]
     return second
