@@ -76,7 +76,8 @@ def plot_chi2_grid(
     if "norm" not in style:
         limits = {"vmin": style.pop("vmin", 0), "vmax": style.pop("vmax", max(excess.max(), 1))}
         style["norm"] = SymLogNorm(linthresh=1, linscale=0.3, **limits)
-    mesh = ax.pcolormesh(_edges(xs), _edges(ys), excess, **({"cmap": "viridis_r"} | style))
+    style.setdefault("cmap", "viridis_r")
+    mesh = ax.pcolormesh(_edges(xs), _edges(ys), excess, **style)
     bar = ax.figure.colorbar(mesh, ax=ax, label=r"$\Delta\chi^2$")
     bar.formatter = ScalarFormatter()
     row, column = np.unravel_index(least.argmin(), least.shape)

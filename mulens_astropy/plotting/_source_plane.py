@@ -207,6 +207,7 @@ def _draw_curves(ax: Axes | None, curves: list[Floats], style: dict[str, Any]) -
     """Draw several curves as one line, which has one colour and one entry in a legend."""
     ax = given_or_new(ax)
     points = np.vstack([part for curve in curves for part in (curve, _GAP)])[:-1]
-    ax.plot(*points.T, **({"linewidth": 1.0} | style))
+    style = {"linewidth": 1.0} | style
+    ax.plot(*points.T, **style)
     label_plane(ax)
     return ax

@@ -78,7 +78,7 @@ def test_every_effect_is_in_the_curve_and_the_map(form):
     days = T_0 + np.linspace(-20, 20, 30)
     x, y = model.trajectory(days[12])[:, None] + [-0.015, 0.015]
     ax = plot_magnification_map(model, x_range=x, y_range=y, n_pixels=3, time=days[12], ax=axes())
-    assert ax.images[0].get_array()[1, 1] == pytest.approx(model(days[12]), rel=1e-3)
+    assert ax.images[0].get_array()[1, 1] == pytest.approx(model(days[12], source=1), rel=1e-3)
     ax = figure_of(model, days, photometry="flux", zoom=False)["light_curve"]
     x, y, _ = points(ax)
     assert np.interp(x, *line(ax, "model").get_xydata().T) == pytest.approx(y, rel=3e-3)
