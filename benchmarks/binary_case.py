@@ -59,14 +59,7 @@ class BinaryCase:
         code.RelTol, code.Tol, code.a1 = rtol, 10 * rtol, self.u_ld
         times = self.times.tolist()
         rest = [np.log(self.q), self.u_0, np.radians(self.alpha), np.log(self.rho), 0.0, 0.0]
-        # The older code wants lists for the source's position as well.
-        extra = () if package == "VBMicrolensing" else ([0.0] * self.n, [0.0] * self.n)
-
-        def light_curve(factor: float) -> Any:
-            result = code.BinaryLightCurve([np.log(self.s * factor), *rest], times, *extra)
-            return result if extra else result[0]
-
-        return light_curve
+        return lambda factor: code.BinaryLightCurve([np.log(self.s * factor), *rest], times)[0]
 
     @functools.cached_property
     def _accurate(self) -> np.ndarray:

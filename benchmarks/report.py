@@ -43,14 +43,15 @@ def _time(runner: Callable[[float], object], factors: Sequence[float]) -> float:
 
 def print_table(rows: Sequence[Mapping[str, Any]]) -> None:
     """Print rows, with three significant digits."""
-    table = Table(rows)
-    for column in table.itercols():
-        if column.dtype.kind == "f":
-            column.format = ".1e" if "error" in column.name else _three_digits
-    print("\n".join(table.pformat(max_lines=-1, max_width=-1)))
+    table = Table([{name: _text(name, value) for name, value in row.items()} for row in rows])
+    print("\n".join(table.pformat(max_lines=-1, max_width=-1)), flush=True)
 
 
-def _three_digits(value: float) -> str:
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if "error" in name:
+        return f"{value:.1e}"
     return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
 
 

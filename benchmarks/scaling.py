@@ -40,8 +40,8 @@ def run() -> None:
     chi2 = _objective(np.append(np.linspace(-2, 2, 100), anomaly))
     marks = []
     for calls in (1000, 100_000):
-        for factor in 1 + 1e-9 * np.arange(calls):
-            chi2(chi2.x0 * factor)
+        for call in range(calls):
+            chi2(chi2.x0 * (1 + 1e-9 * call))
         marks.append((_peak_kilobytes(), sys.getallocatedblocks()))
     kilobytes, blocks = np.subtract(marks[1], marks[0])
     print(f"growth over 100,000 calls: {kilobytes:.0f} kB of peak memory, {blocks:.0f} objects")
