@@ -8,10 +8,18 @@ from mulens_astropy.magnification import MagnificationRequest, _native_binary
 
 
 @pytest.mark.parametrize(("s", "q"), [(1.0, 0.1), (1.3, 2e-3), (0.6, 4.0)])
-@pytest.mark.parametrize(("rho", "u_ld"), [(0.0, 0.0), (0.02, 0.0), (0.02, 0.6)])
-def test_slopes_match_central_differences(s, q, rho, u_ld):
-    x = np.linspace(-0.3, 0.7, 41)
-    y, profile = 0.013 - 0.03 * x, mu.LimbDarkening(u=u_ld)
+@pytest.mark.parametrize(
+    ("rho", "profile"),
+    [
+        (0.0, mu.LimbDarkening(u=0)),
+        (0.02, mu.LimbDarkening(u=0)),
+        (0.02, mu.LimbDarkening(u=0.6)),
+        (0.01, mu.LimbDarkening(quadratic=(0.4, 0.3))),
+    ],
+)
+def test_slopes_match_central_differences(s, q, rho, profile):
+    x = np.append(np.linspace(-0.3, 0.7, 41), np.linspace(6, 9, 7))
+    y = 0.013 - 0.03 * x
     request = MagnificationRequest(
         lens="binary", x=x, y=y, s=np.full(x.size, s), q=q, rho=rho, limb_darkening=profile
     )

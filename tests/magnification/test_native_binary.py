@@ -146,3 +146,17 @@ def test_absurd_lenses_are_right_or_warn(s, q, rho, recwarn):
     found = magnify(s, q, 0.3, 0.0, rho)
     expected = mu.point_magnification(0.3, rho=rho) if s < 1 or q < 1 else 1.0
     assert recwarn.list or found == pytest.approx(expected, 2e-4)
+
+
+@given(st.floats(-1.5, 1.5), st.floats(-9, 3), st.floats(0, 1))
+def test_no_caustic_reaches_the_far_field(log_s, log_q, turn):
+    s, q = 10**log_s, 10**log_q
+    heavier = -s * q / (1 + q) if q <= 1 else s / (1 + q)
+    boundary = 1 + s + 2 / s
+    caustics = np.vstack(mu.geometry.caustics(s=s, q=q)) @ [1, 1j]
+    assert np.abs(caustics - heavier).max() < boundary - 0.9
+
+    w = heavier + boundary * np.geomspace(1.001, 30, 16) * np.exp(2j * np.pi * turn)
+    from_quintic = [mu.geometry.binary_images(one.real, one.imag, s=s, q=q) for one in w]
+    expected = [np.nansum(np.abs(images.magnification)) for images in from_quintic]
+    np.testing.assert_allclose(magnify(s, q, w.real, w.imag, 0.0, rtol=1e-8), expected, rtol=1e-11)

@@ -3,10 +3,11 @@
 import math
 
 from mulens_astropy.kernels.binary.caustic import trace, traceable
-from mulens_astropy.kernels.binary.integrands import Motions, squares_of
+from mulens_astropy.kernels.binary.integrands import squares_of
 from mulens_astropy.kernels.binary.lens import Lens, engine_x, horizon, make_lens
 from mulens_astropy.kernels.binary.quintic import new_roots
 from mulens_astropy.kernels.binary.series_slopes import SLOPES, to_centre_of_mass
+from mulens_astropy.kernels.binary.source_slopes import differentiate_source
 from mulens_astropy.kernels.binary.vector_integral import integrate_terms, new_totals
 from mulens_astropy.kernels.engine.caustic import new_nodes
 from mulens_astropy.kernels.engine.proximity import new_stretches, new_turns, survey
@@ -75,7 +76,7 @@ def integrate_sources(
                 doubtful[k] = not (is_resolved and error <= rtol * value and value > 1 - rtol)
             if slopes is not None:
                 totals = new_totals()
-                error = integrate_terms(totals, Motions(centre_sum), source, profile, roots, rtol)
+                error = differentiate_source(totals, source, profile, roots, rtol)
                 to_centre_of_mass(totals, lens, q)
                 for row in range(SLOPES):
                     slopes[row, k] = totals[row]

@@ -1,5 +1,6 @@
 """The first pass over a light curve: the multipole series at every epoch."""
 
+from mulens_astropy.kernels.binary.far_field import find_far_images
 from mulens_astropy.kernels.binary.lens import Lens, engine_x, horizon, make_lens
 from mulens_astropy.kernels.binary.quintic import new_roots
 from mulens_astropy.kernels.binary.series_slopes import (
@@ -55,13 +56,18 @@ def sum_series(
     of `find_images`. An epoch is `doubtful` if its remainder is over the `allowed` fraction or its
     images were not found. Any `slopes` get a row of derivatives for each of x, y, rho, s and q.
     """
-    roots, earlier_roots, parities = new_roots(), new_roots(), new_parities()
+    near_roots, earlier_roots, far_roots = new_roots(), new_roots(), new_roots()
+    parities = new_parities()
     for chunk in range(share * SERIES_CHUNK, len(x), shares * SERIES_CHUNK):
-        path = spread(0j), spread(0j)
+        path, is_first = (spread(0j), spread(0j)), True
         for start in range(chunk, min(chunk + SERIES_CHUNK, len(x)), WIDTH):
             lens, w, is_lensed = load_sources(x, y, s, q, rho, start)
-            path = follow(roots, earlier_roots, path, w, lens, start == chunk)
-            found = find_images(roots, parities, w, lens, precision, 0.0)
+            if find_far_images(far_roots, parities, w, lens, precision):
+                roots, found = far_roots, is_lensed
+            else:
+                roots = near_roots
+                path, is_first = follow(roots, earlier_roots, path, w, lens, is_first), False
+                found = find_images(roots, parities, w, lens, precision, 0.0)
             series = expand(roots, parities, lens, rho, negligible)
             if not all_lanes(series.point < BRIGHT):
                 found = find_images(roots, parities, w, lens, FULL_PRECISION, 0.0)

@@ -12,9 +12,9 @@ import numpy as np
 
 from mulens_astropy.kernels.binary.integrands import BY_RADIUS, sample_terms
 from mulens_astropy.kernels.binary.series_slopes import SLOPES, new_slopes
-from mulens_astropy.kernels.engine.contour import direction_at
+from mulens_astropy.kernels.engine.contour import direction_at, even_directions
 from mulens_astropy.kernels.engine.proximity import limb_breaks, new_angles
-from mulens_astropy.kernels.engine.rings import Source
+from mulens_astropy.kernels.engine.rings import SERIES_CLEARANCE, Source
 from mulens_astropy.kernels.engine.rules import gauss_rule
 from mulens_astropy.kernels.jit import lean_subkernel
 from mulens_astropy.kernels.lanes import (
@@ -35,6 +35,7 @@ _PANEL = np.dtype(
     + [("is_done", np.int64)]
 )
 _MAX_PANELS = 100
+_MAX_RING_SAMPLES = 32
 _new_panels = scratch_array(_PANEL, _MAX_PANELS)
 new_totals = scratch_array(np.float64, SLOPES)
 
@@ -45,7 +46,7 @@ def integrate_terms(
 ) -> float:
     """Set the integrals of the terms, and return their largest relative error."""
     sizes = new_totals()
-    error = _uniform(terms, sizes, integrand, source, source.rho, roots, rtol)
+    error = integrate_disc(terms, sizes, integrand, source, source.rho, roots, rtol)
     if profile.strength == 0:
         return error
     edges = new_angles()
@@ -73,7 +74,7 @@ def integrate_terms(
 
 
 @lean_subkernel
-def _uniform(
+def integrate_disc(
     terms: Any, sizes: Any, integrand: Any, source: Source, radius: float, roots: Any, rtol: float
 ) -> Any:
     """Set the terms for a uniform disc, and the sizes that their relative error refers to."""
@@ -88,6 +89,9 @@ def _uniform(
         source.lens,
     )
     if count == 0:
+        error = _smooth_ring(terms, sizes, integrand, source, radius, roots, rtol)
+        if error <= rtol:
+            return error
         angles[0], angles[1], count = 0.0, math.pi, 2
     angles[count] = angles[0] + 2 * math.pi
     panels = _new_panels()
@@ -100,6 +104,36 @@ def _uniform(
         if count == _MAX_PANELS or not error > rtol:
             return error
         count += 1
+
+
+@lean_subkernel
+def _smooth_ring(
+    terms: Any, sizes: Any, integrand: Any, source: Source, radius: float, roots: Any, rtol: float
+) -> float:
+    """The trapezoid rule, doubled until it stops changing; the error is the last change."""
+    samples, changes = new_slopes(), new_totals()
+    terms[:] = 0.0
+    sizes[:] = 1e-300
+    fewest = 8 if source.nearest >= SERIES_CLEARANCE * radius else 16
+    blocks, error = 0, np.inf
+    while WIDTH * blocks < _MAX_RING_SAMPLES and (WIDTH * blocks < fewest or error > rtol):
+        added = max(blocks, 1)
+        changes[:] = 0.0
+        for k in range(added):
+            angle = (2 * k + 1) * math.pi / (WIDTH * added) if blocks else 0.0
+            direction = even_directions() * complex(math.cos(angle), math.sin(angle))
+            sample_terms(samples, integrand, source, radius, direction, roots)
+            for c in range(SLOPES):
+                changes[c] += lane_sum(samples[c])
+                sizes[c] += lane_sum(abs(samples[c]))
+        blocks, error = blocks + added, 0.0
+        for c in range(SLOPES):
+            error += abs(changes[c] - terms[c]) / sizes[c]
+            terms[c] += changes[c]
+    for c in range(SLOPES):
+        terms[c] /= WIDTH * blocks * radius
+        sizes[c] /= WIDTH * blocks * radius
+    return error
 
 
 @lean_subkernel
@@ -173,7 +207,7 @@ def _integrate_annulus(
         sine = math.sin(psi)
         weight = 1.5 * panel.half_width * half_span * (1 - x * x) * sine * sine * sine
         # A ring of little weight may be as rough as the rule ever leaves it.
-        _uniform(
+        integrate_disc(
             ring, sizes, integrand, source, source.rho * sine, roots, min(0.3 * rtol / weight, 0.1)
         )
         ring[BY_RADIUS] *= sine

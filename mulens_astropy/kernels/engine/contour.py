@@ -90,6 +90,12 @@ def direction_at(angle: Lanes) -> ComplexLanes:
 
 
 @lean_subkernel
+def even_directions() -> ComplexLanes:
+    """One direction in each lane, evenly spaced round the circle."""
+    return -direction_at(load(_EVEN_ANGLES, 0) - math.pi)
+
+
+@lean_subkernel
 def _sample(disc: Disc, direction: ComplexLanes, roots: Any, lens: Lens) -> ComplexLanes:
     """The integrand, whose mean real part is the magnification; NaN where no images were found."""
     parities = new_parities()
@@ -123,7 +129,7 @@ def smooth_limb(disc: Disc, roots: Any, lens: Lens, rtol: float) -> tuple[float,
         turn = complex(math.cos(angle), math.sin(angle))
         for k in range(added):
             if blocks == 0:
-                direction = -direction_at(load(_EVEN_ANGLES, 0) - math.pi)
+                direction = even_directions()
             else:
                 direction = directions[k] * turn
                 for i in range(len(roots)):

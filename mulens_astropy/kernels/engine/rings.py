@@ -33,6 +33,8 @@ from mulens_astropy.kernels.scratch import scratch_array
 SERIES_CLEARANCE = 2.5
 # ... and whose remainder is this fraction of the tolerance.
 SERIES_MARGIN = 0.5
+# With this many radii clear, the limb and the series together may settle the limb darkening.
+LIMB_CLEARANCE = 1.3
 # A caustic that turns this near a limb makes a feature finer than the first nodes of a panel. Its
 # wings show in the null rules, but they understate it by a logarithm.
 _GRAZING = 3e-3
@@ -125,7 +127,7 @@ def magnify_source(
     # What the series misses grows as rho^6 or a little faster, which fixes how much of it is kept.
     missed = limb - (series.point + series.quadrupole + series.hexadecapole)
     doubt = 0.15 * strength * (abs(missed) + 0.1 * series.remainder)
-    if source.nearest > 1.3 * source.rho and doubt < 0.3 * rtol * limb:
+    if source.nearest > LIMB_CLEARANCE * source.rho and doubt < 0.3 * rtol * limb:
         kept = 1 - 0.42 * profile.linear - 0.25 * profile.root - 0.64 * profile.square
         terms = profile.second * series.quadrupole + profile.fourth * series.hexadecapole
         return series.point + terms + kept * missed, limb_error + doubt
