@@ -36,6 +36,7 @@ def run() -> None:
         "binary, 400,000 epochs": (roman.model(1e-4), np.linspace(-5, 5, 400_000), 1),
         "binary, 64 rows of 2000 epochs": (planet.model(1e-4), planet.times, 64),
         "point, 400,000 epochs": (point, np.linspace(-5, 5, 400_000), 1),
+        "point, 4,000,000 epochs": (point, np.linspace(-5, 5, 4_000_000), 1),
         "point, 1000 rows of 2000 epochs": (point, planet.times, 1000),
     }
     print_table([{"chi2 of": name} | _chi2_gain(*job) for name, job in jobs.items()])
