@@ -56,6 +56,33 @@ def test_awkward_geometries(source):
     assert magnify(*source, rtol=1e-6) == pytest.approx(reference_magnification(*source)[0], 1e-6)
 
 
+@pytest.mark.parametrize("rtol", [1e-3, 1e-4])
+@pytest.mark.parametrize(
+    "source",
+    [
+        pytest.param(
+            (1.9462754837, 0.3636415414, 0.4651289979, -0.002620374008, 0.002699890808, 0.0),
+            id="a ridge crosses the limb",
+        ),
+        pytest.param(
+            (0.36137192154, 0.0030170544, -4.692903e-06, 7.5510445e-06, 0.001741903038, 0.0),
+            id="a caustic under the centre",
+        ),
+        pytest.param(
+            (1.00302097594, 4.2733792578e-06, -0.00888005115, 0.00032862521, 0.00030551783, 0.0),
+            id="a needle crosses the limb",
+        ),
+        pytest.param(
+            (1.10617674077, 0.00033547327, 0.07966745045, 9.6312095e-05, 0.00012385847, 0.6),
+            id="a fold in the outer rings",
+        ),
+    ],
+)
+def test_sources_whose_error_estimate_is_small_by_chance(source, rtol):
+    expected = reference_magnification(*source)[0]
+    assert magnify(*source, rtol=rtol) == pytest.approx(expected, rtol)
+
+
 @pytest.mark.parametrize("u_ld", [0.0, 0.6])
 def test_a_light_curve_meets_rtol_at_every_epoch(u_ld):
     x, y = track(2000)

@@ -36,7 +36,7 @@ from mulens_astropy.kernels.lanes import (
 from mulens_astropy.kernels.scratch import scratch_array
 
 _PANEL_SIZE = 16
-_NODES, _WEIGHTS, _NULLS = gauss_rule(_PANEL_SIZE, WIDTH, (0.7, 0.7, 0.25, 0.25))
+_NODES, _WEIGHTS, _NULLS = gauss_rule(_PANEL_SIZE, WIDTH, (1.0, 1.0, 0.5, 0.5))
 # Part of an arc, from `low` to `high` of the variable that runs from -1 to 1 along the arc.
 _PANEL = np.dtype(
     [(name, np.float64) for name in ("middle", "half_width", "low", "high", "value", "error")]
@@ -44,6 +44,8 @@ _PANEL = np.dtype(
 _MAX_PANELS = 400
 _new_panels = scratch_array(_PANEL, _MAX_PANELS)
 
+# The ridge beyond a cusp has a flat spectrum, of which two coefficients may be small by chance.
+_SPIKE_MARGIN = 3.0
 _MAX_BLOCKS = 64 // WIDTH
 _new_saved_roots = scratch_array(COMPLEX_LANES, 2 * MAX_ROOTS * _MAX_BLOCKS)
 _new_directions = scratch_array(COMPLEX_LANES, _MAX_BLOCKS)
@@ -144,7 +146,7 @@ def smooth_limb(disc: Disc, roots: Any, lens: Lens, rtol: float) -> tuple[float,
         total, harmonic = total + lane_sum(new_total), harmonic + lane_sum(new_harmonic)
         blocks += added
         mean = total.real / (WIDTH * blocks)
-        error = math.sqrt(norm(highest) + norm(next_highest)) / (WIDTH * blocks)
+        error = _SPIKE_MARGIN * math.sqrt(norm(highest) + norm(next_highest)) / (WIDTH * blocks)
         if WIDTH * blocks >= 16 and error < max(disc.tolerance, rtol * mean):
             return mean, True
     return mean, False

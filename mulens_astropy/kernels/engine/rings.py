@@ -38,8 +38,10 @@ LIMB_CLEARANCE = 1.3
 # A caustic that turns this near a limb makes a feature finer than the first nodes of a panel. Its
 # wings show in the null rules, but they understate it by a logarithm.
 _GRAZING = 3e-3
+# So does a caustic whose two sides cross the limb within this many radians.
+_NEEDLE = 0.02
 
-_NODES, _WEIGHTS, _NULLS = lobatto_rule(7, (0.3, 0.3, 0.02, 0.0))
+_NODES, _WEIGHTS, _NULLS = lobatto_rule(7, (0.4, 0.4, 0.05, 0.0))
 _ANNULUS = np.dtype(
     [
         (name, np.float64)
@@ -99,10 +101,8 @@ def _uniform(
     count = limb_breaks(
         angles, source.stretches, source.turns, source.nodes, source.centre, radius, lens
     )
-    for k in range(len(source.turns)):
-        if abs(source.turns[k].distance - radius) < _GRAZING * radius:
-            tolerance, rtol = tolerance / 4, rtol / 4
-            break
+    if _has_fine_feature(source, radius, angles[:count]):
+        tolerance, rtol = tolerance / 4, rtol / 4
     disc = Disc(source.centre, radius, source.centre_sum, max(tolerance, rtol))
     wide_lens = widened(lens)
     if count == 0:
@@ -111,6 +111,17 @@ def _uniform(
             return value, 0.0
         angles[0], angles[1], count = 0.0, math.pi, 2
     return broken_limb(disc, angles[:count], roots, wide_lens, rtol)
+
+
+@lean_subkernel
+def _has_fine_feature(source: Source, radius: float, angles: Any) -> bool:
+    for k in range(len(source.turns)):
+        if abs(source.turns[k].distance - radius) < _GRAZING * radius:
+            return True
+    for k in range(len(angles)):
+        if 0 < (angles[k] - angles[k - 1]) % (2 * math.pi) < _NEEDLE:
+            return True
+    return False
 
 
 @lean_subkernel
