@@ -1,6 +1,7 @@
 """The speed of workers=2 as a multiple of one thread's, on simulated data."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -10,8 +11,16 @@ from benchmarks.report import print_table, race
 
 
 def _gain(make: Callable[[int], Callable[[float], object]]) -> dict[str, float]:
-    seconds = race({"one": make(1), "two": make(2)}, rounds=15)
-    return {"one thread ms": 1e3 * seconds["one"], "gain": seconds["one"] / seconds["two"]}
+    """The ceiling is the gain from two whole jobs side by side, which shared cores lower too."""
+    alone = make(1)
+    with ThreadPoolExecutor(2) as pool:
+        runners = {"one": alone, "two": make(2), "pair": lambda x: list(pool.map(alone, [x, x]))}
+        seconds = race(runners, rounds=41)
+    return {
+        "one thread ms": 1e3 * seconds["one"],
+        "gain": seconds["one"] / seconds["two"],
+        "ceiling": 2 * seconds["one"] / seconds["pair"],
+    }
 
 
 def _chi2_gain(model: mu.PointLens, times: np.ndarray, rows: int) -> dict[str, float]:

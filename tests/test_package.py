@@ -72,3 +72,11 @@ def public_objects():
 )
 def test_every_public_name_has_an_example(member):
     assert ">>> " in member.__doc__
+
+
+def test_the_example_in_the_readme_runs(capsys):
+    readme = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
+    exec(readme.split("```python\n")[1].split("```")[0], {})
+    chi2, from_objective = map(float, capsys.readouterr().out.split()[:2])
+    assert from_objective == pytest.approx(chi2, rel=1e-9)
+    assert chi2 == pytest.approx(3000, abs=250)
