@@ -30,6 +30,11 @@ VALUES = {
         "f",
     ),
 }
+# Third columns that are surely not the error, as one named in another language may be.
+NOT_ERROR = (
+    r"snr?|snratio|w(?:eight|t)s?|i(?:nv)?var|(?:mag|flux)?var(?:iance)?|seeing|fwhm|sky"
+    r"|(?:back|bk)g(?:round|d)?|airmass|secz|chi(?:2|sq)?|exp(?:time|osure)?|.*flags?|quality"
+)
 
 
 def matching(keys: Sequence[str], *patterns: str) -> list[int]:

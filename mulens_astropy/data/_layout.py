@@ -107,7 +107,7 @@ def _named_columns(sheet: Sheet, photometry: str | None) -> Columns | None:
     if times and values and (errors or sheet.width == 2):
         return times[0], values[0], errors[0] if errors else None
     in_usual_order = all(found in ([], [n]) for n, found in enumerate((times, values, errors)))
-    if sheet.width <= 3 and in_usual_order:
+    if sheet.width <= 3 and in_usual_order and not _columns.matching(keys[2:], _columns.NOT_ERROR):
         return None
     if times and values:
         return times[0], values[0], None

@@ -19,7 +19,7 @@ _IMPOSSIBLE_MAG = 40.0
 def unit_of(sheet: Sheet, column: int) -> Any:
     """Return a column's unit, or None if it has none that astropy knows."""
     heading = sheet.headings[column]
-    if not heading.unit and (suffix := re.search(r"[mun]?Jy$", heading.name)):
+    if not heading.unit and (suffix := re.search(r"(?:[mun]?Jy|(?<=[_ ])mmag)$", heading.name)):
         return u.Unit(suffix[0])
     return u.mag if isinstance(heading.known_unit, u.MagUnit) else heading.known_unit
 

@@ -172,3 +172,15 @@ def test_words_in_an_unknown_column_do_not_split_but_are_not_passed_over_in_sile
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
         parse(table_text(), **options)
+
+
+@pytest.mark.parametrize("name", ["S/N", "weight", "ivar", "mag_var", "seeing", "airmass", "flag"])
+def test_a_third_column_named_as_something_else_is_not_the_error(name):
+    text = table_text(f"HJD,mag,{name}", "{t},{m},{e}")
+    with pytest.raises(DataError, match="no errors.*columns="):
+        parse(text)
+    assert_is_the_table(parse_one(text, columns=(0, 1, 2)))
+
+
+def test_a_unit_at_the_end_of_the_error_s_name():
+    assert_allclose(parse_one("HJD,mag,err_mmag\n2457001.25,19.5,20\n").mag_err.value, 0.02)
