@@ -45,6 +45,14 @@ def matching(keys: Sequence[str], *patterns: str) -> list[int]:
     return []
 
 
+def times_in(keys: Sequence[str], system: str | None) -> list[int]:
+    """Return the best time columns, among those named for the frame of `system` if any are."""
+    frame, _, scale = (system or "").partition("_")
+    own = {"BJD": TIME[:1], "HJD": TIME[1:2], "JD": TIME[2:4]}.get(frame, ())
+    found = matching(keys, *own, *TIME)
+    return [column for column in found if scale.lower() in keys[column]] or found
+
+
 def errors_of(keys: Sequence[str], value: int) -> list[int]:
     """Return the columns whose names make them the error of column `value`."""
     own = re.sub(f"{_JANSKY}$", "", keys[value], count=1)

@@ -22,7 +22,7 @@ def general_layout(sheet: Sheet, options: Options) -> Layout:
     assumed: tuple[str, ...] = ()
     if options.columns is not None:
         time, value, error = chosen_columns(sheet, options.columns)
-    elif named := _named_columns(sheet, options.photometry):
+    elif named := _named_columns(sheet, options):
         time, value, error = named
     else:
         time, value, error = _first_columns(sheet)
@@ -95,11 +95,12 @@ def _choose(sheet: Sheet, column: Any) -> int:
     return found[0]
 
 
-def _named_columns(sheet: Sheet, photometry: str | None) -> Columns | None:
+def _named_columns(sheet: Sheet, options: Options) -> Columns | None:
     keys = sheet.keys
     if not _columns.count_roles(keys):
         return None
-    times, values = _columns.matching(keys, *_columns.TIME), _value_columns(sheet, photometry)
+    times = _columns.times_in(keys, options.time_system)
+    values = _value_columns(sheet, options.photometry)
     errors = _columns.errors_of(keys, values[0]) if values else []
     for role, found in (("time", times), ("magnitude or flux", values), ("error", errors)):
         if len(found) > 1:

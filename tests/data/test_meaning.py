@@ -184,3 +184,12 @@ def test_a_third_column_named_as_something_else_is_not_the_error(name):
 
 def test_a_unit_at_the_end_of_the_error_s_name():
     assert_allclose(parse_one("HJD,mag,err_mmag\n2457001.25,19.5,20\n").mag_err.value, 0.02)
+
+
+@pytest.mark.parametrize(
+    ("header", "system"),
+    [("BJD HJD", "HJD_UTC"), ("HJD JD", "JD_UTC"), ("BJD_TDB BJD_UTC", "BJD_UTC")],
+)
+def test_an_explicit_time_system_picks_its_own_column(header, system):
+    text = table_text(f"{header} mag err", "2457000.5 {t} {m} {e}")
+    assert_is_the_table(parse_one(text, time_system=system))
