@@ -23,6 +23,9 @@ _LAST_AMBIGUOUS_DATE = 4000
 _LAST_SHORT_DATE = 20_000
 _FIRST_MODERN_DATE = 47_892  # 1990, counted from 2400000
 _MAX_SPAN_DAYS = 30_000
+_FIRST_STATED_DATE = 2_415_020  # 1900
+# Short dates that start again from 0 at 2460000 fall by nearly 10000.
+_LARGEST_FALL_DAYS = 9000
 
 _FRAMES = {
     "BJD": "barycentric|solarsystem|bjd|bmjd|mbjd|btjd|bkjd",
@@ -33,9 +36,12 @@ _FITS_KEYWORDS = ("timesys", "timeref")
 _NAMED_OFFSETS = {"[bh]?mjd|m[bh]jd|modified": MJD_ZERO, "btjd": 2457000.0, "bkjd": 2454833.0}
 _SUBTRACTED = re.compile(r"(?:[-+_]|minus) ?(24\d{5}(?:\.\d+)?|2\.4\d*e\+?0?6|[56]\d{4})(?!\d)")
 _DATE_IN_COMMENT = re.compile(
-    r"(?<![a-z])([bhm]{1,2}jd|jd(?= ?- ?24))(?:[_ (]{0,2}(?:utc|tai|tt|tdb|tcb)\b\)?)?'?"
-    r"(?: ?- ?(?:24\d{5}|[56]\d{4}\b)(?:\.\d+)?)?"
+    r"(?<![a-z])([bhm]{1,2}jd|jd(?= ?(?:-|minus) ?24))"
+    r"(?:[_ (]{0,2}(?:utc|tai|tt|tdb|tcb)\b\)?)?'?"
+    r"(?: ?(?:-|minus) ?(?:24\d{5}|[56]\d{4}\b)(?:\.\d+)?)?"
 )
+_OFFSET_WORDS = re.compile(r"offset|subtract|minus|\badd|\bsince\b")
+_ROUND_DATE = re.compile(r"\b24\d\d000(?:\.\d+)?\b")
 
 
 @dataclass(frozen=True)
@@ -159,7 +165,7 @@ def _offset(
     stated = layout.time_offset or _stated_offset(sheet, statements)
     if stated is None:
         return _inferred_offset(sheet, days, assumed)
-    if typical and not _FULL_DATES[0] < typical + stated < _FULL_DATES[1]:
+    if typical and not _FIRST_STATED_DATE < typical + stated < _FULL_DATES[1]:
         raise DataError(
             f"The dates of {sheet.title} are said to count from {stated}, which does not fit the "
             f"date {typical}. Give time_offset=, the number to add to them."
@@ -193,6 +199,7 @@ def _inferred_offset(sheet: Sheet, days: Floats, assumed: list[str]) -> float:
     if _FULL_DATES[0] < typical < _FULL_DATES[1] or np.isnan(days).all():
         return 0.0
     if _LAST_AMBIGUOUS_DATE <= last < _LAST_SHORT_DATE:
+        _check_usual_offset(sheet, days)
         assumed.append("time offset 2450000")
         return 2450000.0
     if last < _LAST_AMBIGUOUS_DATE:
@@ -209,3 +216,19 @@ def _inferred_offset(sheet: Sheet, days: Floats, assumed: list[str]) -> float:
     raise DataError(
         f"The dates of {sheet.title}, such as {typical}, {readings}. Give time_offset={choices}."
     )
+
+
+def _check_usual_offset(sheet: Sheet, days: Floats) -> None:
+    """Refuse to assume 2450000 where the comments or the dates speak against it."""
+    for note in filter(_OFFSET_WORDS.search, map(_plain, sheet.notes)):
+        if any(float(number) != 2450000 for number in _ROUND_DATE.findall(note)):
+            raise DataError(
+                f"A comment in {sheet.title} may state an offset of the dates: {note!r:.100}. "
+                "Give time_offset=, the number to add to them."
+            )
+    rows = np.flatnonzero(np.isfinite(days))
+    for row in rows[1:][np.diff(days[rows]) < -_LARGEST_FALL_DAYS][:1]:
+        raise DataError(
+            f"{sheet.where(row)}: the dates fall to {days[row]}, as if they went on from 2460000. "
+            "Write all dates with the same offset, or give time_offset=2450000 if they have it."
+        )

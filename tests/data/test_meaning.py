@@ -28,6 +28,7 @@ from tests.data.files import ERR, JD, MAG, assert_is_the_table, parse, parse_one
         ("BTJD mag err", 2457000, "BJD_TDB"),
         ("time(BJD-2457000) mag err", 2457000, "BJD_TDB"),
         ("# dates are BJD_TDB - 2452000\ntime mag err", 2452000, "BJD_TDB"),
+        ("# Time is HJD minus 2452000\ntime mag err", 2452000, "HJD_UTC"),
         ("# not HJD or BJD\ntime mag err", 0, "HJD_UTC"),
     ],
 )
@@ -39,7 +40,15 @@ def test_the_header_states_offset_and_time_system(header, offset, system):
 
 @pytest.mark.parametrize(
     ("header", "offset"),
-    [("", 2400000), ("HJD mag err", 2400000.5), ("", 2456000), ("", 2460000), ("MJD mag err", 0)],
+    [
+        ("", 2400000),
+        ("HJD mag err", 2400000.5),
+        ("", 2456000),
+        ("", 2460000),
+        ("MJD mag err", 0),
+        ("MJD mag err", 2450000.5),
+        ("# time offset: 2452000", 2452000),
+    ],
 )
 def test_a_doubtful_offset_is_asked_for(header, offset):
     text = table_text(header, offset=offset)
@@ -193,3 +202,8 @@ def test_a_unit_at_the_end_of_the_error_s_name():
 def test_an_explicit_time_system_picks_its_own_column(header, system):
     text = table_text(f"{header} mag err", "2457000.5 {t} {m} {e}")
     assert_is_the_table(parse_one(text, time_system=system))
+
+
+def test_short_dates_that_start_again_from_zero_are_refused():
+    with pytest.raises(DataError, match="line 3.*2460000"):
+        parse("9870.5 19.5 0.1\n9880.5 19.5 0.1\n10.5 19.5 0.1")
