@@ -11,6 +11,8 @@ _KEYWORD = re.compile(r"#* ?\\(\w+) *=(.*)")
 _INTRODUCTION = re.compile(r"(?:columns?|cols|fields|format) ?[:=] ?", re.IGNORECASE)
 _SPACED_OFFSET = re.compile(r" ?- ?(?=24\d{5}|[56]\d{4}\b)")
 _SPACED_UNIT = re.compile(r" (?=[(\[][^ ()\[\]]*[)\]])")
+# One space parts these, so wider gaps are not what separates the columns.
+_TWO_NAMES = re.compile(r"_[^\s_]* [^\s_]+_")
 
 
 def is_comment(line: str) -> bool:
@@ -68,7 +70,9 @@ def _names(line: str, delimiter: str | None, filled: list[bool]) -> list[str]:
     splits = [
         _cells.split(line, mark) for mark in (delimiter, ";", ",", "|") if mark and mark in line
     ]
-    splits += [words, re.split(r"\s{2,}|\t", line.strip())]
+    splits.append(words)
+    if not _TWO_NAMES.search(line):
+        splits.append(re.split(r"\s{2,}|\t", line.strip()))
     for names in splits:
         if len(names) == len(filled):
             return names

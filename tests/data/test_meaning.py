@@ -207,3 +207,10 @@ def test_an_explicit_time_system_picks_its_own_column(header, system):
 def test_short_dates_that_start_again_from_zero_are_refused():
     with pytest.raises(DataError, match="line 3.*2460000"):
         parse("9870.5 19.5 0.1\n9880.5 19.5 0.1\n10.5 19.5 0.1")
+
+
+def test_a_remark_after_the_header_does_not_shift_the_names():
+    header = r"# HJD  \Delta_flux flux_err  mag  mag_err  fwhm  sky  secz  edited"
+    data = parse_one(f"{header}\n8168.8312 219.0431 162.3859 20.1615 0.1374 4.3 822 1.82")
+    assert_allclose(data.mag.value, 20.1615)
+    assert data["flux_err"] == 162.3859
