@@ -111,3 +111,17 @@ def warn_of_faults(curves: Iterable[Curve], stacklevel: int) -> None:
         more = f"; rows of {len(reports) - 10} more datasets" if len(reports) > 10 else ""
         message = f"Flagged as bad: {'; '.join(reports[:10])}{more}. They are left out of chi2."
         warnings.warn(message, DataWarning, stacklevel=stacklevel + 1)
+
+
+def warn_of_rounded_dates(days: Any) -> None:
+    """Warn of day numbers that single precision has rounded by minutes or hours."""
+    if isinstance(days, np.ndarray) and days.dtype.kind == "f" and days.dtype.itemsize == 4:
+        values = np.asarray(days)
+        step = np.spacing(values[np.isfinite(values)].max(initial=0))
+        if step > 0.001:
+            warnings.warn(
+                f"The dates are in single precision, which has rounded them to {step:.2g} d. "
+                "Load them as float64 from their origin.",
+                DataWarning,
+                stacklevel=2,
+            )

@@ -233,6 +233,7 @@ class MulensData(Operations):
 
 def _epochs(time: Any, time_system: str) -> Floats:
     jd = np.atleast_1d(as_days(time, time_system))
+    _curve.warn_of_rounded_dates(time)
     if jd.ndim != 1:
         raise InputError(f"time must be one-dimensional, but has shape {jd.shape}.")
     return jd

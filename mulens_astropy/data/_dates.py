@@ -8,10 +8,10 @@ import numpy as np
 
 from mulens_astropy.data import _cells, _columns
 from mulens_astropy.data._checks import Floats
-from mulens_astropy.data._curve import TIME_SYSTEM
+from mulens_astropy.data._curve import TIME_SYSTEM, warn_of_rounded_dates
 from mulens_astropy.data._options import Options
 from mulens_astropy.data._registry import Layout
-from mulens_astropy.data._sheet import Sheet
+from mulens_astropy.data._sheet import Sheet, TableSheet
 from mulens_astropy.exceptions import DataError
 from mulens_astropy.times import as_days, parse_time_system
 
@@ -121,6 +121,8 @@ def _system(
 
 def _days(sheet: Sheet, column: int) -> Floats:
     days = sheet.numbers(column)
+    if isinstance(sheet, TableSheet):
+        warn_of_rounded_dates(sheet.table.columns[column])
     days[~np.isfinite(days)] = np.nan
     unit = sheet.headings[column].known_unit
     if unit is not None and unit.is_equivalent(u.day) and unit != u.day:

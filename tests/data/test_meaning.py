@@ -3,8 +3,10 @@
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.table import Table
 from numpy.testing import assert_allclose
 
+from mulens_astropy import MulensData
 from mulens_astropy.exceptions import DataError, DataWarning, InputError
 from tests.data.files import ERR, JD, MAG, assert_is_the_table, parse, parse_one, table_text
 
@@ -214,3 +216,11 @@ def test_a_remark_after_the_header_does_not_shift_the_names():
     data = parse_one(f"{header}\n8168.8312 219.0431 162.3859 20.1615 0.1374 4.3 822 1.82")
     assert_allclose(data.mag.value, 20.1615)
     assert data["flux_err"] == 162.3859
+
+
+def test_full_dates_in_single_precision_give_a_warning():
+    days = np.array(JD, dtype=">f4")
+    with pytest.warns(DataWarning, match="rounded them to 0.25 d"):
+        MulensData.read(Table({"HJD": days, "mag": MAG, "err": ERR}))
+    with pytest.warns(DataWarning, match="rounded them to 0.25 d"):
+        MulensData.from_magnitudes(days, MAG, ERR)
