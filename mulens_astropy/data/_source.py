@@ -1,6 +1,5 @@
 """From a path or a stream to bytes and lines: size limits, gzip, tar and text encodings."""
 
-import codecs
 import gzip
 import io
 import os
@@ -12,6 +11,7 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from mulens_astropy._text import decode
 from mulens_astropy.exceptions import DataError, InputError
 
 MAX_BYTES = 2**30
@@ -19,23 +19,11 @@ MAX_ROWS = 10_000_000
 MAX_LINE_LENGTH = 100_000
 MAX_DATASETS = 20_000
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _OTHER_PACKINGS = {
     b"PK\x03\x04": "a zip file or a spreadsheet",
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
     b"BZh9": "compressed with bzip2",
     b"\xfd7zXZ": "compressed with xz",
-}
-# Bytes that are not UTF-8 are taken as Windows-1252. Numbers are the same in every legacy code
-# page, so only labels can come out wrong.
-_STRAY_BYTES = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)
-    for byte in range(128, 256)
 }
 # What word processors, spreadsheets and old systems put in place of plain characters.
 _LOOKALIKES = {
@@ -62,11 +50,11 @@ class Source:
     @cached_property
     def head(self) -> str:
         """The start of the text, to recognise its format by."""
-        return _simplify(_decode(self.content[:65536])).lstrip()
+        return _simplify(decode(self.content[:65536])).lstrip()
 
     def lines(self, *, verbatim: bool = False) -> list[str]:
         """Return the lines without their ends and, unless `verbatim`, in plain characters."""
-        text = _decode(self.content) if verbatim else _simplify(_decode(self.content))
+        text = decode(self.content) if verbatim else _simplify(decode(self.content))
         if text.count("\0") > len(text) / 20:
             raise DataError(f"{self.title} is neither text nor a known binary table format.")
         check_rows(text.count("\n"), self.title)
@@ -162,30 +150,8 @@ def _members(source: Source) -> list[Source]:
     return sorted(members, key=lambda member: member.filename)
 
 
-def _decode(content: bytes) -> str:
-    encoding = _wide_encoding(content)
-    if encoding:
-        text = content.decode(encoding, errors="replace")
-    else:
-        text = content.decode("utf-8", errors="surrogateescape")
-    if not text.isascii():
-        text = text.translate(_STRAY_BYTES).removeprefix("\N{BYTE ORDER MARK}")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
 def _simplify(text: str) -> str:
     text = unicodedata.normalize("NFKC", text)
     for odd, plain in _LOOKALIKES.items():
         text = text.replace(odd, plain)
     return text
-
-
-def _wide_encoding(content: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return encoding
-    start = content[:200]
-    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > 0.8 * len(high_bytes):
-            return encoding
-    return None

@@ -8,6 +8,7 @@ from pathlib import Path
 import astropy.units as u
 import numpy as np
 
+from mulens_astropy._text import decode
 from mulens_astropy.ephemeris._frames import Rows
 from mulens_astropy.ephemeris._horizons_text import START_OF_TABLE, read_horizons
 from mulens_astropy.ephemeris._plain_text import read_plain
@@ -78,7 +79,7 @@ def _read_text(path: Path) -> str:
         raise EphemerisError("There is no such file.")
     if path.stat().st_size > _LARGEST_FILE:
         raise EphemerisError("It is larger than 1 GB. Use a longer step or fewer dates.")
-    return path.read_text(encoding="utf-8-sig", errors="replace")
+    return decode(path.read_bytes())
 
 
 def _read_ecsv(text: str) -> Rows:

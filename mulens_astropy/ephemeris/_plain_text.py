@@ -15,6 +15,7 @@ _CENTERS = {"geocentric": "earth", "heliocentric": "sun", "barycentric": "baryce
 _KINDS = ("radec", *_CENTERS)
 _FASTEST = 0.12  # au/d; 200 km/s, beyond any spacecraft
 _NEAREST_TO_THE_SUN = 0.04  # au; likewise
+_DECIMAL_COMMAS = re.compile(r"\d[\s;]+[-+]?\d+,\d")
 
 
 def read_plain(text: str, kind: str | None, frame: str | None) -> Rows:
@@ -57,7 +58,9 @@ def _parse_row(row: str) -> list[float]:
     if _is_observer_row(row):
         jd, ra, dec, others = _text_rows.parse_observer_row(row, _is_sexagesimal(row))
         return [jd, ra, dec, float(others[0])]
-    return [float(word) for word in row.replace(",", " ").split()[:4]]
+    if "." not in row and _DECIMAL_COMMAS.search(row):
+        row = row.replace(",", ".")
+    return [float(word) for word in re.sub("[,;]", " ", row).split()[:4]]
 
 
 def _possible_kinds(jd: NDArray[np.float64], values: NDArray[np.float64]) -> list[str]:

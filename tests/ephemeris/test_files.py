@@ -273,3 +273,15 @@ def test_foreign_ecsv_is_refused(tmp_path):
     Table({"x": [1.0]}).write(tmp_path / "other.ecsv")
     with pytest.raises(EphemerisError, match="not made by"):
         Ephemeris.read(tmp_path / "other.ecsv")
+
+
+@pytest.mark.parametrize("delimiter", ["\t", " ", ";"])
+def test_decimal_commas_do_not_separate_columns(read, delimiter):
+    text = "2460000,5 1,01 0,2 0,003\n2460001,5 1,02 0,2 0,003".replace(" ", delimiter)
+    expected = Ephemeris([2460000.5, 2460001.5], [[1.01, 0.2, 0.003], [1.02, 0.2, 0.003]])
+    assert read(text, kind="geocentric") == expected
+
+
+def test_utf_16(read, tmp_path):
+    (tmp_path / "wide.txt").write_text(VECTORS, encoding="utf-16")
+    assert Ephemeris.read(tmp_path / "wide.txt") == read(VECTORS)
