@@ -188,7 +188,7 @@ def test_bad_options(options, message):
 @pytest.mark.parametrize("name", ["S/N", "weight", "ivar", "mag_var", "seeing", "airmass", "flag"])
 def test_a_third_column_named_as_something_else_is_not_the_error(name):
     text = table_text(f"HJD,mag,{name}", "{t},{m},{e}")
-    with pytest.raises(DataError, match="no errors.*columns="):
+    with pytest.raises(DataError, match=r"no errors.*columns="):
         parse(text)
     assert_is_the_table(parse_one(text, columns=(0, 1, 2)))
 
@@ -207,7 +207,7 @@ def test_an_explicit_time_system_picks_its_own_column(header, system):
 
 
 def test_short_dates_that_start_again_from_zero_are_refused():
-    with pytest.raises(DataError, match="line 3.*2460000"):
+    with pytest.raises(DataError, match=r"line 3.*2460000"):
         parse("9870.5 19.5 0.1\n9880.5 19.5 0.1\n10.5 19.5 0.1")
 
 
