@@ -1,11 +1,12 @@
 """Small simulated files, and a way to read text as if it were in a file."""
 
+import io
 import warnings
 
 import numpy as np
 from numpy.testing import assert_allclose
 
-from mulens_astropy.data._entry_points import parse_bytes
+from mulens_astropy import MulensData
 from mulens_astropy.exceptions import DataWarning
 
 JD = [2457001.25, 2457002.5, 2457003.75, 2457005.125]
@@ -19,8 +20,9 @@ def table_text(header="", row="{t} {m} {e}", offset=0):
 
 
 def parse(content, filename="test.dat", **options):
-    content = content.encode() if isinstance(content, str) else content
-    return parse_bytes(content, filename=filename, **options)
+    stream = io.BytesIO(content.encode() if isinstance(content, str) else content)
+    stream.name = filename
+    return MulensData.read_all(stream, **options)
 
 
 def parse_one(content, filename="test.dat", **options):

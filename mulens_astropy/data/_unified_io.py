@@ -1,23 +1,11 @@
-"""Other ways in to the readers: bytes in memory, and astropy's unified I/O registry."""
+"""The readers and the writer in astropy's unified I/O registry."""
 
 from functools import partial
-from typing import Any
 
 from astropy.io import registry
 
 from mulens_astropy.data._dataset import MulensData
-from mulens_astropy.data._options import Options
-from mulens_astropy.data._reading import parse_curves
 from mulens_astropy.data._registry import formats
-
-
-def parse_bytes(content: bytes, *, filename: str = "", **options: Any) -> list[MulensData]:
-    """Return the datasets in the bytes of a file, such as a download. Gzip and tar are unpacked.
-
-    `options` are those of `MulensData.read_all`, ``format`` included. `filename` names the datasets
-    and appears in errors, and some formats take the band from it.
-    """
-    return MulensData._from_curves(parse_curves(filename, content, Options.from_keywords(options)))
 
 
 def register_with_astropy() -> None:
