@@ -1,6 +1,10 @@
-"""From the bytes of a text file to its characters."""
+"""Text files: decoding them, and writing them safely."""
 
 import codecs
+import os
+import shutil
+import uuid
+from pathlib import Path
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -37,3 +41,20 @@ def _wide_encoding(content: bytes) -> str | None:
         if high_bytes.count(0) > 0.8 * len(high_bytes):
             return encoding
     return None
+
+
+def replace_text(path: Path, text: str) -> None:
+    """Write beside `path` and then rename, so that nobody ever reads half a file."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("x", encoding="utf-8", newline="") as stream:
+            stream.write(text)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    finally:
+        if draft.exists():
+            draft.unlink()

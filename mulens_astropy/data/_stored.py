@@ -1,8 +1,7 @@
 """A whole dataset in a versioned ECSV file."""
 
+import io
 import os
-import shutil
-import uuid
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 from astropy.coordinates import EarthLocation, SkyCoord
 from astropy.table import QTable, Table
 
+from mulens_astropy._text import replace_text
 from mulens_astropy.data import _curve
 from mulens_astropy.data._checks import as_flags, as_floats
 from mulens_astropy.data._curve import Curve
@@ -29,30 +29,21 @@ _SETTINGS = ("name", "band", "observer", "time_system", "zero_point")
 
 
 def write(data: LightCurve, path: Any, overwrite: bool) -> None:
-    """Write beside `path` and then rename, so that a failure leaves an existing file whole."""
+    """Store a dataset. A failure leaves an existing file whole."""
     if not isinstance(path, str | os.PathLike) or not os.fsdecode(path).lower().endswith(".ecsv"):
         raise InputError(
             f"A dataset is written to a path that ends in .ecsv, not {path!r:.200}. For other "
             "formats, which lose its settings, use astropy.table.Table(data).write."
         )
-    target = Path(os.path.realpath(Path(os.fsdecode(path)).expanduser()))
+    target = Path(os.fsdecode(path)).expanduser()
     if target.exists() and not overwrite:
         raise DataError(f"{path} exists already. Give overwrite=True to replace it.")
-    table = _to_table(data)
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    table, text = _to_table(data), io.StringIO(newline="")
     try:
-        with draft.open("x", encoding="utf-8", newline="") as stream:
-            table.write(stream, format="ascii.ecsv")
-            stream.flush()
-            os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+        table.write(text, format="ascii.ecsv")
+        replace_text(target, text.getvalue())
     except Exception as error:  # the disk, or YAML at something in meta that it cannot store
         raise DataError(f"Cannot write {path}, which is unchanged: {error}") from error
-    finally:
-        if draft.exists():
-            draft.unlink()
 
 
 def _to_table(data: LightCurve) -> QTable:

@@ -1,14 +1,13 @@
 """Ephemeris files: telling their formats apart, and our own ECSV."""
 
 import io
-import uuid
 from os import PathLike
 from pathlib import Path
 
 import astropy.units as u
 import numpy as np
 
-from mulens_astropy._text import decode
+from mulens_astropy._text import decode, replace_text
 from mulens_astropy.ephemeris._frames import Rows
 from mulens_astropy.ephemeris._horizons_text import START_OF_TABLE, read_horizons
 from mulens_astropy.ephemeris._plain_text import read_plain
@@ -55,17 +54,6 @@ def write_file(path: str | PathLike[str], rows: Rows, overwrite: bool) -> None:
         replace_text(path, text.getvalue())
     except OSError as error:
         raise EphemerisError(f"Cannot write {str(path)!r}: {error.strerror}.") from error
-
-
-def replace_text(path: Path, text: str) -> None:
-    """Write a file in one step, so that nobody ever reads half of it."""
-    path = path.resolve()
-    draft = path.parent / f".{uuid.uuid4().hex}.part"
-    try:
-        draft.write_text(text, encoding="utf-8", newline="")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _as_path(path: str | PathLike[str]) -> Path:

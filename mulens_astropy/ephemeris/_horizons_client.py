@@ -9,7 +9,7 @@ from time import sleep
 from astropy.config import get_cache_dir_path
 
 from mulens_astropy._config import conf
-from mulens_astropy.ephemeris._files import replace_text
+from mulens_astropy._text import replace_text
 from mulens_astropy.ephemeris._frames import Rows
 from mulens_astropy.ephemeris._horizons_query import Query
 from mulens_astropy.ephemeris._horizons_text import END_OF_TABLE, START_OF_TABLE
