@@ -134,7 +134,7 @@ class MulensData(Operations):
     @classmethod
     def read(
         cls,
-        source: Any,
+        path: Any,
         *,
         format: str | None = None,
         name: str | None = None,
@@ -154,12 +154,12 @@ class MulensData(Operations):
 
         Parameters
         ----------
-        source : path, open file, `~astropy.table.Table` or `~astropy.timeseries.TimeSeries`
+        path : path, open file, `~astropy.table.Table` or `~astropy.timeseries.TimeSeries`
             What to read. Files may be gzipped.
         format : str, optional
             Such as ``"ogle"``, ``"pysis"`` or ``"plain"``. By default it is detected.
         name, band : str, optional
-            Labels for the dataset. If `source` holds several, they choose one.
+            Labels for the dataset. If `path` holds several, they choose one.
         observer, time_system, zero_point : optional
             As in `from_fluxes`. `time_system` says what the dates are, and converts nothing.
         time_offset : float or Quantity, optional
@@ -184,15 +184,15 @@ class MulensData(Operations):
         options = Options(
             format, observer, time_system, time_offset, photometry, columns, zero_point, error
         )
-        return cls._from_curves([pick(read_curves(source, options), name, band)])[0]
+        return cls._from_curves([pick(read_curves(path, options), name, band)])[0]
 
     @classmethod
-    def read_all(cls, source: Any, **options: Any) -> list[Self]:
+    def read_all(cls, path: Any, **options: Any) -> list[Self]:
         """Read one dataset for each telescope, star and band in a file, tar file or table.
 
         Parameters
         ----------
-        source : path, open file or `~astropy.table.Table`
+        path : path, open file or `~astropy.table.Table`
             What to read.
         **options
             The arguments of `read`, except ``name`` and ``band``. They apply to every dataset.
@@ -206,7 +206,7 @@ class MulensData(Operations):
         >>> [data.band for data in MulensData.read_all(table)]
         ['I', 'V']
         """
-        return cls._from_curves(read_curves(source, Options.from_keywords(options)))
+        return cls._from_curves(read_curves(path, Options.from_keywords(options)))
 
     def write(self, path: Any, *, overwrite: bool = False) -> None:
         """Store the dataset, with its observer, metadata and added columns, for `read`.
