@@ -87,10 +87,13 @@ class Ephemeris:
 
         Examples
         --------
+        >>> from pathlib import Path
+        >>> from tempfile import TemporaryDirectory
         >>> from mulens_astropy import Ephemeris
-        >>> path = getfixture("tmp_path") / "probe.txt"
-        >>> _ = path.write_text("2460000.5 1.00 -0.5 0.1 \n 2460001.5 1.01 -0.5 0.1")
-        >>> Ephemeris.read(path, kind="geocentric")
+        >>> with TemporaryDirectory() as folder:
+        ...     path = Path(folder, "probe.txt")
+        ...     _ = path.write_text("2460000.5 1.00 -0.5 0.1 \n 2460001.5 1.01 -0.5 0.1")
+        ...     Ephemeris.read(path, kind="geocentric")
         <Ephemeris: 2 rows, 2023-02-25 to 2023-02-26>
         """
         rows = read_file(path, kind, frame)
@@ -151,11 +154,12 @@ class Ephemeris:
 
         Examples
         --------
+        >>> from tempfile import TemporaryDirectory
         >>> from mulens_astropy import Ephemeris
-        >>> path = getfixture("tmp_path") / "probe.ecsv"
         >>> probe = Ephemeris([2460000, 2460001], [[1.0, 0, 0], [1.01, 0, 0]])
-        >>> probe.write(path)
-        >>> Ephemeris.read(path) == probe
+        >>> with TemporaryDirectory() as folder:
+        ...     probe.write(f"{folder}/probe.ecsv")
+        ...     Ephemeris.read(f"{folder}/probe.ecsv") == probe
         True
         """
         write_file(path, Rows(self._track.jd, self._track.xyz, self._name), overwrite)

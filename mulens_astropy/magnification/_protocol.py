@@ -89,7 +89,13 @@ class MagnificationRequest:
         return UNIFORM if self.limb_darkening is None else self.limb_darkening._profile
 
     def select(self, which: Booleans | Integers) -> MagnificationRequest:
-        """Return the same request for some of the positions, given by a mask or by indices."""
+        """Return the same request for some of the positions.
+
+        Parameters
+        ----------
+        which : ndarray
+            A mask, or indices.
+        """
         return replace(
             self,
             x=self.x[which],
@@ -99,7 +105,15 @@ class MagnificationRequest:
         )
 
     def warn(self, which: Booleans | Integers, problem: str) -> None:
-        """Issue one `AccuracyWarning` that states a problem and names the positions it affects."""
+        """Issue one `AccuracyWarning` that states a problem and names the positions it affects.
+
+        Parameters
+        ----------
+        which : ndarray
+            A mask, or indices.
+        problem : str
+            The sentences that open the message.
+        """
         warnings.warn(f"{problem} {self._describe(which)}", AccuracyWarning, stacklevel=2)
 
     def _describe(self, which: Booleans | Integers) -> str:
@@ -148,10 +162,12 @@ class MagnificationMethod(Protocol):
     """
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """What messages and reports call the method."""
 
     @property
-    def lenses(self) -> tuple[str, ...]: ...
+    def lenses(self) -> tuple[str, ...]:
+        """The kinds of lens that it serves."""
 
     def magnification(self, request: MagnificationRequest) -> Floats:
         """Return the magnification at each position of the request."""
