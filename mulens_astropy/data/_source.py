@@ -1,4 +1,4 @@
-"""From a path or a stream to bytes and lines: size limits, gzip, tar and text encodings."""
+"""From a path or a stream to bytes and lines: size limits, gzip and tar."""
 
 import gzip
 import io

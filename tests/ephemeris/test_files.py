@@ -237,12 +237,11 @@ def test_write_spares_an_existing_file(tmp_path, monkeypatch):
     with pytest.raises(EphemerisError, match="overwrite=True"):
         ephemeris.write(path)
 
-    def fill_the_disk(self, *args, **kwargs):
-        self.write_bytes(b"half")
+    def fill_the_disk(descriptor):
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(Path, "write_text", fill_the_disk)
+        patch.setattr("os.fsync", fill_the_disk)
         with pytest.raises(EphemerisError, match="No space"):
             ephemeris.write(path, overwrite=True)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["precious"]
