@@ -12,6 +12,8 @@ from matplotlib.colors import SymLogNorm
 from matplotlib.ticker import ScalarFormatter
 
 from mulens_astropy.event import Event
+from mulens_astropy.event._models import shared_settings
+from mulens_astropy.event._routes import lenses_in
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.plotting._datasets import data_span, event_span, fitted_datasets
@@ -106,7 +108,8 @@ def plot_cumulative_chi2(
     event : Event
         The model that is preferred, with its data.
     other : `~astropy.modeling.Model` or Event
-        The rival. A model gets the event's data and options; an event must have the same data.
+        The rival. A model gets the event's data, and those of its options that apply to it. An
+        event must have the same data.
     time_range, time_offset, ax : optional
         As for `plot_magnification`. The default range is that of all the data.
 
@@ -179,8 +182,11 @@ def _edges(centres: Floats) -> Floats:
 
 def _rival_event(event: Event, other: Any) -> Event:
     if not isinstance(other, Event):
+        shared_settings(other)  # which refuses anything but a model
         rival = copy.copy(event)
         rival.model = other
+        if all(lens.n_sources == 1 for lens in lenses_in(other)):
+            rival.flux_ratio, rival.limb_darkening_2 = {}, {}
         return rival
     if len(event.datasets) != len(other.datasets) or not all(
         np.array_equal(ours.jd, theirs.jd)

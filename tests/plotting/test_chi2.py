@@ -78,3 +78,13 @@ def test_events_with_different_data_are_refused(event):
     for datasets in ([first], [second, first], [first, second.with_scaled_errors(2)]):
         with pytest.raises(InputError, match="same datasets"):
             plot_cumulative_chi2(event, mu.Event(event.model, datasets))
+
+
+def test_a_rival_with_one_source_leaves_out_the_options_of_the_second():
+    pair = point_lens(t_0_2=2456910, u_0_2=0.05)
+    data = exact(pair.replace(flux_ratio=0.1), band="I")
+    options = {"flux_ratio": {"I": 0.1}, "limb_darkening_2": {"I": mu.LimbDarkening(u=0.5)}}
+    event = mu.Event(pair, data, **options)
+    total = line(plot_cumulative_chi2(event, point_lens(), ax=axes()), "all").get_ydata()
+    assert total[-1] == pytest.approx(mu.Event(point_lens(), data).chi2())
+    assert event.flux_ratio == {"I": 0.1}
