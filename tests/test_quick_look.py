@@ -151,6 +151,9 @@ def test_options_belong_to_the_file_before_them_or_to_all():
         (["star.dat", *LENS, "method=fast"], "fast"),
         (["star.dat", *LENS, "coords=here"], "coords"),
         (["star.dat", *LENS, "limb_darkening=0.5"], "limb_darkening_u="),
+        (["star.dat", *LENS, "limb_darkening_2=0.5"], "limb_darkening_2_u="),
+        (["star.dat", *LENS, "limb_darkening_quadratic=0.5"], "quadratic"),
+        (["star.dat", *LENS, "limb_darkening_u=0,5"], "u "),
         (["star.dat", *LENS, "limb_darkening_u=0.5", "limb_darkening_gamma=0.5"], "gamma"),
         (["star.dat", "t_0=6900", *LENS[1:]], "different offsets"),
         (["star.dat", *LENS, "observer=absent.txt"], "absent.txt"),
@@ -171,3 +174,12 @@ def test_help(capsys):
     with pytest.raises(SystemExit, match="0"):
         main(["--help"])
     assert "t_0=2452848.06" in capsys.readouterr().out
+
+
+def test_each_source_takes_any_law_of_limb_darkening():
+    words = ["star.dat", *LENS, "rho=0.1", "t_0_2=2456910", "u_0_2=0.1", "rho_2=0.05"]
+    model = build_event(
+        [*words, "limb_darkening_quadratic=0.3,0.2", "limb_darkening_2_u=0.5"]
+    ).model
+    assert model.limb_darkening == mu.LimbDarkening(quadratic=(0.3, 0.2))
+    assert model.limb_darkening_2 == mu.LimbDarkening(u=0.5)

@@ -20,7 +20,9 @@ the model, as NAME=VALUE anywhere:
   rho or t_star               a finite source
   s q alpha                   a binary lens
   pi_E_N pi_E_E coords        parallax, with coords="18:05:16 -28:53:42"
-  limb_darkening_u, limb_darkening_gamma
+  t_0_2 u_0_2                 a second source
+  limb_darkening_u            or _gamma, _quadratic=A,B or _square_root=C,D
+  limb_darkening_2_u          and so on, for a second source
   and any other parameter or setting of the models, such as t_ref or rtol.
   Times are in days and angles in degrees, unless a unit follows: t_star=1.4h
 

@@ -23,7 +23,8 @@ _ASSIGNMENT = re.compile(r"([A-Za-z_]\w*)=(.*)", re.DOTALL)
 _FILE_TEXTS = ("name", "band", "format", "photometry", "data_time_system")
 _FILE_OPTIONS = (*_FILE_TEXTS, "time_offset", "zero_point", "error", "columns", "observer")
 _MODEL_TEXTS = ("coords", "method", "time_system")
-_PROFILE = "limb_darkening_"
+_PROFILES = ("limb_darkening", "limb_darkening_2")
+_LAWS = ("u", "gamma", "quadratic", "square_root")
 
 
 def build_event(words: Sequence[str]) -> Event:
@@ -59,19 +60,27 @@ def _sort_words(words: Sequence[str]) -> tuple[list[tuple[str, Texts]], Texts]:
 
 def _build_model(texts: Texts) -> Any:
     family = _simplest_lens(set(texts))
-    profile = {
-        name: texts.pop(name) for name in (f"{_PROFILE}u", f"{_PROFILE}gamma") if name in texts
-    }
-    if "limb_darkening" in texts:
-        raise InputError(f"Say which coefficient it is: {_PROFILE}u= or {_PROFILE}gamma=.")
+    profiles = {setting: _take_profile(setting, texts) for setting in _PROFILES}
     check_names(family._lens, texts)
     arguments = {
         name: text if name in _MODEL_TEXTS else _value(name, text) for name, text in texts.items()
     }
-    if profile:
-        law = {name.removeprefix(_PROFILE): _value(name, text) for name, text in profile.items()}
-        arguments["limb_darkening"] = LimbDarkening(**law)
-    return family(**arguments)
+    return family(**arguments, **profiles)
+
+
+def _take_profile(setting: str, texts: Texts) -> LimbDarkening | None:
+    """Remove the words for one source's limb darkening, and return what they describe."""
+    if setting in texts:
+        raise InputError(
+            f"Say which law it is: {setting}_u=, {setting}_gamma=, {setting}_quadratic=A,B or "
+            f"{setting}_square_root=C,D."
+        )
+    laws: dict[str, Any] = {}
+    for law in _LAWS:
+        if (name := f"{setting}_{law}") in texts:
+            numbers = tuple(_value(name, text) for text in texts.pop(name).split(","))
+            laws[law] = numbers[0] if len(numbers) == 1 else numbers
+    return LimbDarkening(**laws) if laws else None
 
 
 def _simplest_lens(names: set[str]) -> Any:
