@@ -13,8 +13,8 @@ from astropy.table import QTable, Row
 from astropy.utils.console import ProgressBar
 
 from mulens_astropy.event import Event
-from mulens_astropy.event._variables import Variables, _check_names
-from mulens_astropy.exceptions import AccuracyWarning, InputError
+from mulens_astropy.event._variables import Variables, _check_names, bare_names
+from mulens_astropy.exceptions import AccuracyWarning, InputError, ParameterError
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.models._lens_model import LensModel
 from mulens_astropy.models._parameters import plain_number
@@ -82,7 +82,7 @@ def grid(
     """
     refined = _check_arguments(event, axes, refine, optimizer, progress)
     _pools.check_executor(executor)
-    Variables(event.model, [*axes, *refined])  # names come first, and fluxes are not among them
+    _check_parameters(event.model, [*axes, *refined])
     problem = Problem(event, read_axes(event.model, axes), refined, optimizer)
     results = _Results(problem)
     with contextlib.ExitStack() as stack:
@@ -188,6 +188,17 @@ def _check_arguments(
             "lambda chi2: scipy.optimize.least_squares(chi2.residuals, chi2.x0)."
         )
     return list(_check_names(refine))
+
+
+def _check_parameters(model: Any, names: list[str]) -> None:
+    """Only the model's own will do, since `model_at` must rebuild it from a row."""
+    for name in bare_names(names):
+        if name.startswith("flux_ratio["):
+            raise ParameterError(
+                f"A grid cannot vary {name}. Hold it with the event's flux_ratio=, leave it to be "
+                "fitted for each dataset, or give the model a flux_ratio and vary that."
+            )
+    Variables(model, names)
 
 
 @contextlib.contextmanager

@@ -198,3 +198,8 @@ def test_model_at_refuses_what_is_no_model():
         model_at(event, table[0])
     with pytest.raises(ParameterError, match="unphysical"):
         model_at(event.model, table[0])
+
+
+def test_the_flux_ratio_of_a_band_is_refused_with_advice():
+    with pytest.raises(ParameterError, match="give the model a flux_ratio"):
+        grid(small_event(), {"log_flux_ratio[I]": [-1, 0]})
