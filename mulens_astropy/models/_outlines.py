@@ -40,7 +40,7 @@ class OutlinedModel(LensModel):
         >>> len(lens.caustics()), len(lens.caustics(365))
         (1, 2)
         """
-        return _outlines(self._lens_at(time), n_points)[1]
+        return outlines(self._lens_at(time), n_points)[1]
 
     def critical_curves(self, time: Any = None, *, n_points: int = 2000) -> list[Floats]:
         """Return the critical curves. The arguments and the result are as for `caustics`.
@@ -52,7 +52,7 @@ class OutlinedModel(LensModel):
         >>> len(lens.critical_curves())
         3
         """
-        return _outlines(self._lens_at(time), n_points)[0]
+        return outlines(self._lens_at(time), n_points)[0]
 
     def _lens_at(self, time: Any) -> MagnificationRequest:
         """A request for one epoch."""
@@ -67,7 +67,7 @@ class OutlinedModel(LensModel):
         return request
 
 
-def _outlines(request: MagnificationRequest, n_points: int) -> tuple[list[Floats], list[Floats]]:
+def outlines(request: MagnificationRequest, n_points: int) -> tuple[list[Floats], list[Floats]]:
     """The critical curves and the caustics."""
     if request.lens == "triple":
         return triple_curves(request.masses, request.positions, n_points)

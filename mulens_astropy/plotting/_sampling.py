@@ -4,6 +4,8 @@ Refining only where a curve bends cannot find a spike that no sample touches. So
 first: no step of the source may be long beside its distance from the nearest caustic.
 """
 
+import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,7 +15,9 @@ from scipy.spatial import KDTree
 
 from mulens_astropy.event._routes import _call, _needs_unit, lenses_in
 from mulens_astropy.kernels.jit import Booleans, Floats
+from mulens_astropy.magnification._protocol import MagnificationRequest
 from mulens_astropy.models._lens_model import LensModel
+from mulens_astropy.models._outlines import outlines
 from mulens_astropy.plotting._lens import seasons, sources_of, values_of
 from mulens_astropy.plotting._time_axis import Span
 
@@ -24,6 +28,9 @@ _MOST_POINTS = 100_000
 _SHORTEST_STEP = 1e-8  # days; a Julian date resolves 5e-10
 _SMALLEST_SOURCE = 1e-7
 _STEP_PER_DISTANCE = 0.5
+_CAUSTIC_POINTS = 2000
+_SEPARATION_STEPS = [4.0**-power for power in range(2, 16)]  # in ln s
+_DRIFT_PER_DISTANCE = 0.25
 _TOLERANCE = 1e-3
 _HALVINGS = 40
 # A point source is infinitely bright on a caustic, so its curve never becomes straight there.
@@ -128,17 +135,37 @@ def _long_steps(xy: Floats, offsets: Floats, rho: float) -> Booleans:
 
 def _caustic_finder(lens: LensModel, span: Span) -> Callable[[Floats, Floats], Floats]:
     """A function from days and positions to the nearest points of those days' caustics."""
-    first, last = (np.vstack(lens.caustics(day)) for day in span)
-    if np.array_equal(first, last):
-        tree = KDTree(first)
-        return lambda days, xy: first[tree.query(xy)[1]]
+    values = values_of(lens)
+    if "ds_dt" not in values:
+        points = np.vstack(lens.caustics(span[0]))
+        tree = KDTree(points)
+        return lambda days, xy: points[tree.query(xy)[1]]
     known: dict[tuple[float, ...], Floats] = {}
+    rho = min(source.rho for source in sources_of(lens, np.empty(0)))
 
     def nearest(days: Floats, xy: Floats) -> Floats:
-        keys = [tuple(row) for row in np.column_stack([days, xy]).tolist()]
+        request = lens._request(days)[0]
+        keys = [tuple(row) for row in np.column_stack([request.s, xy]).tolist()]
         for key in set(keys) - known.keys():
-            points = np.vstack(lens.caustics(key[0]))
-            known[key] = points[np.hypot(*(points - key[1:]).T).argmin()].copy()
+            known[key] = _nearest_point(key[0], request.q, request._sheet, key[1:], rho)
         return np.array([known[key] for key in keys])
 
     return nearest
+
+
+def _nearest_point(s: float, q: float, sheet: Any, xy: tuple[float, ...], rho: float) -> Floats:
+    """Tracing caustics is slow, so s is rounded by as much as the distance from them allows."""
+    for step in _SEPARATION_STEPS:
+        tree = _binary_caustics(math.exp(step * round(math.log(s) / step)), q, sheet)
+        distance, index = tree.query(xy)
+        # A caustic moves by about s + 1 / s at most for a unit of ln s.
+        if step * (s + 1 / s) < _DRIFT_PER_DISTANCE * max(distance, rho):
+            break
+    return tree.data[index].copy()
+
+
+@functools.lru_cache(maxsize=256)
+def _binary_caustics(s: float, q: float, sheet: Any) -> KDTree:
+    origin = np.zeros(1)
+    lens = MagnificationRequest(lens="binary", x=origin, y=origin, s=origin + s, q=q, _sheet=sheet)
+    return KDTree(np.vstack(outlines(lens, _CAUSTIC_POINTS)[1]))

@@ -7,6 +7,7 @@ from astropy.modeling.models import Const1D, Gaussian1D
 import mulens_astropy as mu
 from mulens_astropy.exceptions import EphemerisError, InputError
 from mulens_astropy.plotting import plot_magnification
+from mulens_astropy.plotting._sampling import _binary_caustics
 from tests.plotting.drawn import SKY, axes, planet, point_lens, probe
 
 
@@ -100,3 +101,18 @@ def test_a_curve_breaks_where_the_ephemeris_does():
     assert days[[0, gap - 1, gap + 1, -1]].tolist() == [2456750, 2456760, 2456890, 2456910]
     with pytest.raises(EphemerisError, match="covers none"):
         curve(model, time_range=(2456800, 2456850))
+
+
+def test_an_orbit_with_the_same_separation_at_both_ends_is_followed():
+    orbit = {"ds_dt": 0.0, "dalpha_dt": 300.0, "s_z": 0.0, "ds_z_dt": 0.0, "a_s": 2.0}
+    caustic = mu.geometry.caustics(s=2.5, q=1e-9)[1]
+    model = aimed_at(caustic.mean(axis=0), 70, s=2.5, q=1e-9, rho=1e-5, **orbit)
+    days, drawn = curve(model, time_range=(-41.3, 41.3))
+    fine = np.linspace(-0.01, 0.01, 2001)
+    assert np.interp(fine, days, drawn) == pytest.approx(model(fine), rel=0.01)
+
+
+def test_an_orbit_does_not_trace_caustics_at_every_epoch():
+    _binary_caustics.cache_clear()
+    days, _ = curve(planet(rho=0.01, ds_dt=0.3, dalpha_dt=-20))
+    assert 0 < _binary_caustics.cache_info().misses < days.size / 5
