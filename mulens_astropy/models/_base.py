@@ -91,7 +91,7 @@ class ConfigurableModel(Fittable1DModel, metaclass=FormClass):
         epochs = [name for name, spec in self._form.given.items() if spec.is_epoch]
         if "t_ref" in changes and not changes.keys() >= set(epochs):
             raise ParameterError(
-                f"t_ref is the zero of {' and '.join(epochs)}, so change them all at once, as in "
+                f"t_ref is the zero of {' and '.join(epochs)}, so change them together, as in "
                 "model.replace(t_ref=2450000, t_0=2848.06)."
             )
         return {**self._given_values(), **self._settings, **changes}

@@ -67,7 +67,7 @@ def test_t_0_2_is_an_epoch():
     both = build(PLAIN | SECOND)
     short = both.replace(t_ref=T_0, t_0=0, t_0_2=Time(T_0 + 12, format="jd"))
     assert short.t_0_2.value == pytest.approx(12, abs=1e-9)
-    with pytest.raises(ParameterError, match="change both"):
+    with pytest.raises(ParameterError, match="zero of t_0 and t_0_2"):
         both.replace(t_ref=T_0, t_0=0)
 
 

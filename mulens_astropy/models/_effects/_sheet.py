@@ -45,7 +45,7 @@ class BinarySheet(Effect):
     def derive(self, values: Values) -> None:
         if any(name.startswith(("rho", "t_star")) for name in values):
             raise ParameterError(
-                "Convergence and shear are for a point source: leave out rho and t_star."
+                "Convergence and shear are for a point source: give no source a rho or t_star."
             )
         for spec in self.parameters:
             values.setdefault(spec.name, 0.0)
