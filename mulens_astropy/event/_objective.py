@@ -79,7 +79,17 @@ class Objective:
             return math.inf
 
     def log_likelihood(self, x: Any) -> Any:
-        """Return -chi2 / 2, for one set of parameters or for rows of them."""
+        """Return -chi2 / 2, for one set of parameters or for rows of them.
+
+        Parameters
+        ----------
+        x : array-like
+            One number for each of `names`, or rows of them.
+
+        Returns
+        -------
+        float or ndarray
+        """
         return -0.5 * self(x)
 
     def chi2_and_fluxes(self, x: Any) -> tuple[Any, Floats]:
@@ -115,6 +125,16 @@ class Objective:
         """Return (flux - model) / flux_err at the good rows of each dataset in turn.
 
         Their squares add up to chi2, as least-squares optimisers expect; all are inf where it is.
+
+        Parameters
+        ----------
+        x : array-like
+            One number for each of `names`.
+
+        Returns
+        -------
+        ndarray
+            One number for each good row.
         """
         row, data = self._one_row(x), self._route.photometry
         with contextlib.suppress(ParameterError):
@@ -125,7 +145,18 @@ class Objective:
         return np.full(data.size, np.inf)
 
     def gradient(self, x: Any) -> Floats:
-        """Return the derivative of chi2 by each element of ``x``; all are NaN where chi2 is inf."""
+        """Return the derivative of chi2 by each element of ``x``; all are NaN where chi2 is inf.
+
+        Parameters
+        ----------
+        x : array-like
+            One number for each of `names`.
+
+        Returns
+        -------
+        ndarray
+            In the shape of ``x``.
+        """
         row, moving = self._one_row(x), self._moving
         with contextlib.suppress(ParameterError):
             values, held, by_flux = self._prepare(row)
@@ -139,6 +170,16 @@ class Objective:
         """Return the derivatives of `residuals`, with a column for each element of ``x``.
 
         They allow for the change in the fitted fluxes. All are NaN where chi2 is inf.
+
+        Parameters
+        ----------
+        x : array-like
+            One number for each of `names`.
+
+        Returns
+        -------
+        ndarray
+            With a row for each residual.
         """
         row, moving, data = self._one_row(x), self._moving, self._route.photometry
         with contextlib.suppress(ParameterError):
@@ -152,7 +193,18 @@ class Objective:
         return np.full((data.size, *self._shape), np.nan)
 
     def to_model(self, x: Any) -> Any:
-        """Return a new model with these parameters. Unphysical ones raise `ParameterError`."""
+        """Return a new model with these parameters. Unphysical ones raise `ParameterError`.
+
+        Parameters
+        ----------
+        x : array-like
+            One number for each of `names`.
+
+        Returns
+        -------
+        `~astropy.modeling.Model`
+            A copy of the event's model.
+        """
         values = self._variables.values(self._one_row(x))
         self._route.complete(dict(values))
         return self._variables.model_with(values)

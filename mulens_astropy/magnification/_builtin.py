@@ -6,6 +6,7 @@ from typing import cast
 
 from mulens_astropy.exceptions import MethodError
 from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.magnification._limb_darkening import LimbDarkening
 from mulens_astropy.magnification._protocol import MagnificationRequest
 
 Routine = Callable[[MagnificationRequest], Floats]
@@ -33,12 +34,16 @@ class BuiltinMethod:
 
     def magnification(self, request: MagnificationRequest) -> Floats:
         """Run the routine for the request's lens."""
-        if self.darkened_twin is not None and request._profile.strength != 0:
+        self.refuse_darkening(request.limb_darkening)
+        return cast(Routine, getattr(self, request.lens))(request)
+
+    def refuse_darkening(self, law: LimbDarkening | None) -> None:
+        """Raise if the method is for uniform sources and this one is not."""
+        if self.darkened_twin is not None and law is not None and law._profile.strength != 0:
             raise MethodError(
                 f"The method {self.name!r} is for a uniform source, but this one has "
-                f"{request.limb_darkening}. Use {self.darkened_twin!r}, or no limb darkening."
+                f"{law}. Use {self.darkened_twin!r}, or no limb darkening."
             )
-        return cast(Routine, getattr(self, request.lens))(request)
 
     def __repr__(self) -> str:
         return repr(self.name)

@@ -36,6 +36,9 @@ METHODS: tuple[MagnificationMethod, ...] = (
     BuiltinMethod("point_lens", binary=point_lens),
 )
 
+# Those that take no limb-darkening law but the linear one.
+LINEAR_LAW_ONLY = frozenset({"yoo04", "lee09", "vbbl", "adaptive_contouring", "ray_shooting"})
+
 # MulensModel's names for the same calculations. Case does not matter in any name.
 ALIASES = {
     "VBM": "vbbl",

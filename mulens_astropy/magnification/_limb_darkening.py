@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mulens_astropy._numbers import check_number
-from mulens_astropy.exceptions import InputError
+from mulens_astropy.exceptions import InputError, MethodError
 from mulens_astropy.kernels.profile import Profile, make_profile
 
 
@@ -99,6 +99,17 @@ def _check_pair(pair: Any, law: str) -> tuple[float, float]:
         raise InputError(f"{law} must be the law's two coefficients, not {pair!r:.60}.")
     first, second = (check_number(value, f"A coefficient of {law}", -3, 3) for value in pair)
     return first, second
+
+
+def linear_gamma(law: LimbDarkening | None) -> float:
+    """Gamma, for a method that has only the linear law."""
+    gamma = 0.0 if law is None else law.gamma
+    if gamma is None:
+        raise MethodError(
+            f"The method has only the linear law, but the source has {law}. "
+            "Use method='auto', or LimbDarkening(u=...)."
+        )
+    return gamma
 
 
 def check_limb_darkening(value: Any) -> LimbDarkening:

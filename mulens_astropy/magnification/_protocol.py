@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 
-from mulens_astropy.exceptions import AccuracyWarning, MethodError
+from mulens_astropy.exceptions import AccuracyWarning
 from mulens_astropy.kernels.jit import Booleans, Floats, Integers
 from mulens_astropy.kernels.profile import UNIFORM, Profile
 
 if TYPE_CHECKING:
-    from mulens_astropy.magnification._limb_darkening import LimbDarkening
+    from mulens_astropy.magnification._limb_darkening import LimbDarkening, linear_gamma
 
 _EPOCHS_NAMED = 5
 
@@ -76,13 +76,7 @@ class MagnificationRequest:
     @property
     def gamma(self) -> float:
         """The linear law's Gamma; 0 for a uniform source. Any other law raises `MethodError`."""
-        gamma = 0.0 if self.limb_darkening is None else self.limb_darkening.gamma
-        if gamma is None:
-            raise MethodError(
-                f"The method has only the linear law, but the source has {self.limb_darkening}. "
-                "Use method='auto', or LimbDarkening(u=...)."
-            )
-        return gamma
+        return linear_gamma(self.limb_darkening)
 
     @property
     def _profile(self) -> Profile:

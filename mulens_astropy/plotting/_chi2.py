@@ -1,4 +1,4 @@
-"""Plots of chi2: over a grid, and summed through time."""
+"""Plots of chi2: over a table, and summed through time."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _COMPARED = ("flux", "flux_err", "bad")
 
 
 def plot_chi2_grid(
-    grid: Table,
+    table: Table,
     x: str | None = None,
     y: str | None = None,
     *,
@@ -39,7 +39,7 @@ def plot_chi2_grid(
 
     Parameters
     ----------
-    grid : `~astropy.table.QTable`
+    table : `~astropy.table.QTable`
         A row for each node, with a ``chi2`` column and the axes' names in ``meta["grid"]``.
     x, y : str, optional
         The columns to plot. The default is the first two axes that have several values.
@@ -57,16 +57,16 @@ def plot_chi2_grid(
     >>> from astropy.table import QTable
     >>> import mulens_astropy as mu
     >>> rows = [(0.0, -3, 110), (0.1, -3, 100), (0.0, -2, 400), (0.1, -2, 250)]
-    >>> grid = QTable(rows=rows, names=["log_s", "log_q", "chi2"])
-    >>> ax = mu.plotting.plot_chi2_grid(grid, "log_s", "log_q")
+    >>> table = QTable(rows=rows, names=["log_s", "log_q", "chi2"])
+    >>> ax = mu.plotting.plot_chi2_grid(table, "log_s", "log_q")
     >>> ax.collections[0].get_array().tolist()
     [[10.0, 0.0], [300.0, 150.0]]
     """
-    names = _choose_axes(grid, x, y)
-    (xs, columns), (ys, rows) = (np.unique(_floats(grid, n), return_inverse=True) for n in names)
+    names = _choose_axes(table, x, y)
+    (xs, columns), (ys, rows) = (np.unique(_floats(table, n), return_inverse=True) for n in names)
     if xs.size * ys.size > _MOST_CELLS or not np.isfinite([*xs, *ys]).all():
         raise InputError(f"The columns {names} do not form a grid of finite values.")
-    chi2 = _floats(grid, "chi2")
+    chi2 = _floats(table, "chi2")
     done = np.isfinite(chi2)
     if not done.any():
         raise InputError("The grid has no finite chi2 to plot.")
@@ -86,7 +86,7 @@ def plot_chi2_grid(
     ax.plot(xs[column], ys[row], "*", ms=11, mfc="white", mec="black", mew=0.8)
     ax.locator_params(axis="x", nbins=5)
     for name, axis in zip(names, (ax.xaxis, ax.yaxis), strict=True):
-        unit = str(grid[name].unit or "")
+        unit = str(table[name].unit or "")
         axis.set_label_text(as_text(name) + (f" [{unit}]" if unit else ""), usetex=False)
     return ax
 
@@ -149,15 +149,15 @@ def plot_cumulative_chi2(
     return ax
 
 
-def _choose_axes(grid: Any, x: str | None, y: str | None) -> list[str]:
-    if not isinstance(grid, Table) or "chi2" not in grid.colnames:
-        raise InputError("grid must be a table with a chi2 column and a row for each node.")
+def _choose_axes(table: Any, x: str | None, y: str | None) -> list[str]:
+    if not isinstance(table, Table) or "chi2" not in table.colnames:
+        raise InputError("table must be a table with a chi2 column and a row for each node.")
     for name in (x, y):
-        if name is not None and name not in grid.colnames:
-            raise InputError(f"The grid has no column {name!r}. It has {grid.colnames}.")
-    axes = [name for name in grid.meta.get("grid", ()) if name in grid.colnames]
+        if name is not None and name not in table.colnames:
+            raise InputError(f"The grid has no column {name!r}. It has {table.colnames}.")
+    axes = [name for name in table.meta.get("grid", ()) if name in table.colnames]
     spare = [name for name in axes if name not in (x, y)]
-    spare.sort(key=lambda name: np.unique(_floats(grid, name)).size < 2)
+    spare.sort(key=lambda name: np.unique(_floats(table, name)).size < 2)
     if len(spare) < (x is None) + (y is None) or (x is not None and x == y):
         raise InputError(
             f"A map needs two different axes, and the grid's are {axes}. Name two columns as x "
@@ -166,9 +166,9 @@ def _choose_axes(grid: Any, x: str | None, y: str | None) -> list[str]:
     return [name or spare.pop(0) for name in (x, y)]
 
 
-def _floats(grid: Table, name: str) -> Floats:
+def _floats(table: Table, name: str) -> Floats:
     """A column's bare values, with NaN where it is masked."""
-    column = grid[name]
+    column = table[name]
     return np.where(getattr(column, "mask", False), np.nan, np.asarray(column.value, float))
 
 

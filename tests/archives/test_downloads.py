@@ -158,6 +158,7 @@ def test_an_old_copy_warns_only_if_the_event_was_still_being_observed(server):
         fetch("OB170324")
 
 
+@pytest.mark.filterwarnings("ignore::astropy.utils.data.CacheMissingWarning")  # astropy 7.0
 def test_a_cache_that_cannot_be_written_loses_no_data(tmp_path):
     (folder,) = tmp_path.rglob("url")
     folder.rmdir()

@@ -156,7 +156,8 @@ def test_point_source_keeps_its_precision_at_high_magnification():
 
 
 def test_point_source_on_a_caustic_warns():
-    x, y = mu.geometry.caustics(s=1.0, q=0.1)[0][100]
+    # Rounding puts some of these just outside, where the magnification is modest.
+    x, y = mu.geometry.caustics(s=1.0, q=0.1)[0][100:150].T
     with pytest.warns(AccuracyWarning, match="within rounding error of a caustic"):
         magnify(1.0, 0.1, x, y, 0.0)
 

@@ -10,6 +10,7 @@ from scipy.integrate import quad
 
 import mulens_astropy as mu
 from mulens_astropy.exceptions import InputError, MethodError
+from mulens_astropy.magnification._catalogue import METHODS
 from tests.reference.random_sources import random_sources
 
 LAWS = [
@@ -111,6 +112,25 @@ def test_a_zero_second_coefficient_is_the_linear_law(name):
 def test_a_linear_method_refuses(method):
     with pytest.raises(MethodError, match="quadratic"):
         mu.point_magnification(0.01, rho=0.02, limb_darkening=LAWS[0], method=method)
+
+
+@pytest.mark.parametrize("method", METHODS, ids=lambda method: method.name)
+@pytest.mark.parametrize("law", [LAWS[0], mu.LimbDarkening(u=0.5)], ids=repr)
+def test_a_model_that_builds_can_be_evaluated(method, law):
+    lens = {"s": 1, "q": 0.1, "alpha": 30} if "binary" in method.lenses else {}
+    options = {"t_0": 0, "u_0": 1, "t_E": 1, "rho": 0.01, "t_0_2": 1, "u_0_2": 1, "rho_2": 0.01}
+    plain = (mu.BinaryLens if lens else mu.PointLens)(**options, **lens, flux_ratio=1)
+    schedule = mu.MethodSchedule([(-1, 1, method)])
+    for source in ("limb_darkening", "limb_darkening_2"):
+        try:
+            model = plain.replace(method=schedule, **{source: law})
+        except MethodError:
+            function = mu.binary_magnification if lens else mu.point_magnification
+            place = {"x": 1, "y": 1, "s": 1, "q": 0.1} if lens else {"u": 1}
+            with pytest.raises(MethodError, match="LimbDarkening"):
+                function(**place, rho=0.01, limb_darkening=law, method=method)
+        else:
+            assert model(0.0) == pytest.approx(plain(0.0), rel=0.2)
 
 
 @pytest.mark.parametrize(
