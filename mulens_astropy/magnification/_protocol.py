@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from mulens_astropy.exceptions import AccuracyWarning
 from mulens_astropy.kernels.jit import Booleans, Floats, Integers
 from mulens_astropy.kernels.profile import UNIFORM, Profile
-
-if TYPE_CHECKING:
-    from mulens_astropy.magnification._limb_darkening import LimbDarkening, linear_gamma
+from mulens_astropy.magnification._limb_darkening import LimbDarkening, linear_gamma
 
 _EPOCHS_NAMED = 5
 

@@ -1,4 +1,4 @@
-"""Plots of chi2: over a table, and summed through time."""
+"""Plots of chi2: over a grid, and summed through time."""
 
 from __future__ import annotations
 
@@ -151,7 +151,7 @@ def plot_cumulative_chi2(
 
 def _choose_axes(table: Any, x: str | None, y: str | None) -> list[str]:
     if not isinstance(table, Table) or "chi2" not in table.colnames:
-        raise InputError("table must be a table with a chi2 column and a row for each node.")
+        raise InputError("table must be a Table with a chi2 column and a row for each node.")
     for name in (x, y):
         if name is not None and name not in table.colnames:
             raise InputError(f"The grid has no column {name!r}. It has {table.colnames}.")

@@ -94,6 +94,7 @@ def test_light_curves_are_identical_once_the_file_is_closed(options):
         np.testing.assert_array_equal(copy(days), model(days))
 
 
+@pytest.mark.filterwarnings("ignore::asdf.exceptions.AsdfPackageVersionWarning")  # an older asdf
 def test_a_version_1_file_is_read():
     with asdf.open(Path(__file__).parent / "models_version_1.asdf") as file:
         for name, model in version_1().items():
