@@ -31,7 +31,7 @@ def gauss_rule(size: int, stride: int, trust: tuple[float, ...]) -> Rule:
 
 def lobatto_rule(size: int, trust: tuple[float, ...]) -> Rule:
     """Gauss-Lobatto, whose nodes include both ends."""
-    inner = legendre.Legendre.basis(size - 1).deriv().roots()
+    inner = legendre.Legendre.basis(size - 1).deriv().roots().real
     return _interpolatory(np.concatenate([[-1.0], inner, [1.0]]), trust)
 
 
