@@ -208,7 +208,7 @@ def test_astrometry_and_searches_handle_two_sources_or_refuse():
         assert_allclose(mu.search.twins(planet, kinds=["ecliptic"])["ecliptic"](DAYS), planet(DAYS))
     table = mu.search.grid(event, {"t_0_2": T_0 + np.array([6, 12, 18])}, progress=False)
     assert table["chi2"].min() == table["chi2"][1] == event.chi2()
-    with pytest.raises(ParameterError, match="only an objective"):
+    with pytest.raises(ParameterError, match="A grid cannot vary flux_ratio"):
         mu.search.grid(event, {"flux_ratio[I]": [0.1, 0.3]})
 
 

@@ -162,7 +162,7 @@ def test_epochs_take_times_and_count_from_t_ref():
     short = model.replace(t_ref=T_0, **epochs)
     assert short.t_caustic_in.value == pytest.approx(CASSAN["t_caustic_in"] - T_0)
     assert_allclose(short(DAYS), model(DAYS), rtol=1e-8)
-    with pytest.raises(ParameterError, match="t_caustic_in, t_caustic_out"):
+    with pytest.raises(ParameterError, match="t_caustic_in and t_caustic_out"):
         model.replace(t_ref=T_0, t_caustic_in=0)
 
 
