@@ -4,6 +4,8 @@ import re
 import warnings
 from collections.abc import Sequence
 
+import numpy as np
+
 from mulens_astropy.data._sheet import Sheet
 from mulens_astropy.exceptions import DataWarning
 
@@ -40,6 +42,23 @@ def warn_of_unknown_labels(sheet: Sheet, used: Used) -> None:
             DataWarning,
             stacklevel=2,
         )
+
+
+def warn_of_joined_files(sheet: Sheet, time: int) -> None:
+    """Warn if the times start again after a comment, as in files put end to end."""
+    if not sheet.sections or sheet.is_calendar(time):
+        return
+    days = sheet.numbers(time)
+    usual = np.sign(np.nansum(np.sign(np.diff(days))))
+    for row in sheet.sections:
+        if (days[row] - days[row - 1]) * usual < 0:
+            warnings.warn(
+                f"{sheet.where(row)}: the times start again after a comment, but all rows are read "
+                "as one dataset. Split the file if it holds several; to confirm, give columns=.",
+                DataWarning,
+                stacklevel=2,
+            )
+            return
 
 
 def _named(sheet: Sheet, pattern: str, used: Used) -> list[list[str]]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mulens_astropy.data import _cells, _columns
-from mulens_astropy.data._labels import find_labels, warn_of_unknown_labels
+from mulens_astropy.data._labels import find_labels, warn_of_joined_files, warn_of_unknown_labels
 from mulens_astropy.data._options import Options
 from mulens_astropy.data._registry import Layout
 from mulens_astropy.data._sheet import SAMPLE_ROWS, Heading, Sheet
@@ -28,8 +28,11 @@ def general_layout(sheet: Sheet, options: Options) -> Layout:
         time, value, error = _first_columns(sheet)
         if sheet.width > 3 or any(sheet.keys):
             assumed = (f"time, value and error in columns {time}, {value} and {error}",)
+    labels = find_labels(sheet, used=(time, value, error))
     if options.columns is None:
         warn_of_unknown_labels(sheet, used=(time, value, error))
+        if not labels:
+            warn_of_joined_files(sheet, time)
     bad = sheet.find("bad", "isbad")
     return Layout(
         time,
@@ -37,7 +40,7 @@ def general_layout(sheet: Sheet, options: Options) -> Layout:
         error,
         photometry=_columns.kind_of(sheet.keys[value]),
         band=_columns.band_of(sheet.headings[value].name),
-        labels=find_labels(sheet, used=(time, value, error)),
+        labels=labels,
         faults={} if bad is None else {"marked bad in the file": sheet.flags(bad)},
         assumed=assumed,
     )

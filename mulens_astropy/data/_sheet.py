@@ -60,12 +60,14 @@ class Sheet(ABC):
     """A table whose columns are converted on request, so that unused ones can hold anything.
 
     `keywords` are the header's settings, with lower-case keys; `notes` are its free text.
+    `sections` are the rows, other than the first, that follow a comment in words.
     """
 
     filename: str
     headings: list[Heading]
     keywords: dict[str, Any] = field(default_factory=dict, kw_only=True)
     notes: list[str] = field(default_factory=list, kw_only=True)
+    sections: list[int] = field(default_factory=list, kw_only=True)
 
     @property
     def title(self) -> str:

@@ -224,3 +224,13 @@ def test_full_dates_in_single_precision_give_a_warning():
         MulensData.read(Table({"HJD": days, "mag": MAG, "err": ERR}))
     with pytest.warns(DataWarning, match="rounded them to 0.25 d"):
         MulensData.from_magnitudes(days, MAG, ERR)
+
+
+def test_files_put_end_to_end_draw_a_warning():
+    rows = "".join(f"{2459000.5 + day} 19.{day} 0.02\n" for day in range(4))
+    joined = f"# OGLE\n{rows}# MOA\n{rows}"
+    with pytest.warns(DataWarning, match="line 7: the times start again"):
+        assert len(parse_one(joined)) == 8
+    assert len(parse_one(joined, columns=(0, 1, 2))) == 8
+    assert len(parse_one(f"{rows}# the next season\n{rows.replace('2459', '2460')}")) == 8
+    assert len(parse_one(f"{rows}# 2459000.1 19.0 0.02\n{rows}")) == 8

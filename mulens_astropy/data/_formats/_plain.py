@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import islice
+from itertools import islice, pairwise
 
 from mulens_astropy.data import _cells
 from mulens_astropy.data._header import find_header, find_keywords, is_comment
@@ -17,6 +17,7 @@ _MAX_COLUMNS = 1000
 _SPACE_IN_DATE = re.compile(r"(?<=\d{4}[-/]\d\d[-/]\d\d) (?=\d\d:\d\d)")
 _TWO_NUMBERS = re.compile(r"\d[\s,;|]+[-+.]?\d")
 _TRAILING_COMMENT = re.compile(r"\s#(?!N/A|[A-Z/0]+[!?]).*")
+_WORDS_FIRST = re.compile(r"\W*[^\W\d]")
 _RULE = re.compile(r"[-=_+|:*~\s]*|```\w*")
 
 
@@ -46,9 +47,18 @@ def parse(source: Source) -> list[TextSheet]:
         _cells.decimal_mark([cell for cells in sample for cell in cells]),
         keywords=find_keywords(preamble),
         notes=[line for number, line in enumerate(preamble) if number != header],
+        sections=_sections(lines, numbers),
     )
     _check_widths(sheet, sample)
     return [sheet]
+
+
+def _sections(lines: list[str], numbers: list[int]) -> list[int]:
+    return [
+        row
+        for row, (before, number) in enumerate(pairwise(numbers), 1)
+        if number > before + 1 and any(map(_WORDS_FIRST.match, lines[before + 1 : number]))
+    ]
 
 
 def _lines(source: Source) -> list[str]:
