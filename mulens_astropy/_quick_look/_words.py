@@ -14,6 +14,7 @@ from mulens_astropy.ephemeris import Ephemeris
 from mulens_astropy.event import Event
 from mulens_astropy.exceptions import InputError, MulensError
 from mulens_astropy.magnification import LimbDarkening
+from mulens_astropy.models._effects._second_source import PROFILES
 from mulens_astropy.models._form import _effects_of, check_names
 from mulens_astropy.models._lens_model import LensModel
 
@@ -23,7 +24,6 @@ _ASSIGNMENT = re.compile(r"([A-Za-z_]\w*)=(.*)", re.DOTALL)
 _FILE_TEXTS = ("name", "band", "format", "photometry", "data_time_system")
 _FILE_OPTIONS = (*_FILE_TEXTS, "time_offset", "zero_point", "error", "columns", "observer")
 _MODEL_TEXTS = ("coords", "method", "time_system")
-_PROFILES = ("limb_darkening", "limb_darkening_2")
 _LAWS = ("u", "gamma", "quadratic", "square_root")
 
 
@@ -60,7 +60,7 @@ def _sort_words(words: Sequence[str]) -> tuple[list[tuple[str, Texts]], Texts]:
 
 def _build_model(texts: Texts) -> Any:
     family = _simplest_lens(set(texts))
-    profiles = {setting: _take_profile(setting, texts) for setting in _PROFILES}
+    profiles = {setting: _take_profile(setting, texts) for setting in PROFILES}
     check_names(family._lens, texts)
     arguments = {
         name: text if name in _MODEL_TEXTS else _value(name, text) for name, text in texts.items()

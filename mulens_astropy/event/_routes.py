@@ -189,7 +189,7 @@ class GenericRoute(Route):
         if any(isinstance(leaf, (Blend, Magnitude)) for leaf in _leaves(model)):
             raise InputError(_NOT_MAGNIFICATION)
         self._day = u.day if _needs_unit(model) else 1.0
-        self._copies = [seen_in(model, one) for one in series]
+        self._copies = [seen_by(model, one.observer, **one.profiles) for one in series]
 
     def complete(self, values: Values) -> Values:
         for name, value in values.items():
@@ -230,11 +230,11 @@ class GenericRoute(Route):
         return np.concatenate(parts)
 
 
-def seen_in(model: Any, series: Series) -> Any:
-    """A copy of a model with a dataset's observer and limb darkening."""
+def seen_by(model: Any, observer: Any, **profiles: Any) -> Any:
+    """A copy of a model with another observer, and with any limb darkening that is given."""
     copy = model.copy()
     for lens in lenses_in(copy):
-        for name, value in {"observer": series.observer, **series.profiles_for(lens)}.items():
+        for name, value in {"observer": observer, **profiles}.items():
             setattr(lens, name, value)
     return copy
 

@@ -19,11 +19,10 @@ from mulens_astropy.exceptions import DataError, InputError, TimeSystemWarning
 from mulens_astropy.kernels.jit import Floats, Integers
 from mulens_astropy.magnification import LimbDarkening
 from mulens_astropy.magnification._limb_darkening import check_limb_darkening
-from mulens_astropy.models._effects._second_source import flux_fraction
+from mulens_astropy.models._effects._second_source import PROFILES, flux_fraction
 from mulens_astropy.models._settings import Settings
 from mulens_astropy.times import parse_time_system
 
-PROFILES = ("limb_darkening", "limb_darkening_2")
 _COLUMNS = ("time", "flux", "flux_err", "bad")
 # Within these limits no weighted sum of squares overflows.
 _LARGEST_FLUX, _SMALLEST_ERROR = 1e60, 1e-60

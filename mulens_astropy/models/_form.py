@@ -13,6 +13,7 @@ from mulens_astropy.kernels.jit import Booleans
 from mulens_astropy.magnification._registry import check_law
 from mulens_astropy.models._effects import EFFECTS
 from mulens_astropy.models._effects._base import Effect, Values
+from mulens_astropy.models._effects._second_source import PROFILES
 from mulens_astropy.models._settings import (
     FARTHEST_EPOCH,
     Setting,
@@ -98,7 +99,7 @@ class Form:
             if effect.reference_epoch is not None:
                 _settle_reference_epoch(settings, effect.reference_epoch, t_0)
             effect.check(settings)
-        for name in ("limb_darkening", "limb_darkening_2")[: self.n_sources]:
+        for name in PROFILES[: self.n_sources]:
             if settings[name] is not None:
                 check_law(settings["method"], settings[name])
         return values, settings

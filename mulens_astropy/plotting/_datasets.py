@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.colors import is_color_like
 
 from mulens_astropy.event import Event
-from mulens_astropy.event._routes import lenses_in, seen_in
+from mulens_astropy.event._routes import lenses_in, seen_by
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.kernels.jit import Booleans, Floats
 from mulens_astropy.models._settings import FARTHEST_EPOCH
@@ -56,7 +56,7 @@ def fitted_datasets(event: Any) -> list[Fitted]:
         if not is_color_like(colour):
             raise InputError(f"meta['color'] of {series.label!r} is not a colour: {colour!r:.60}.")
         days = rows["jd"].value
-        model = seen_in(event.model, series)
+        model = seen_by(event.model, series.observer, **series.profiles)
         if "flux_ratio" in fluxes.colnames:
             model = model.replace(flux_ratio=fluxes["flux_ratio"][index])
         fitted.append(

@@ -75,11 +75,3 @@ def require_seasons(model: Any, span: Span) -> None:
             f"{observer_of(model)!r} covers none of the days from {span[0]} to {span[1]}. "
             "Give a time_range within it."
         )
-
-
-def seen_by(model: Any, observer: Any) -> Any:
-    """A copy of a model with another observer."""
-    copy = model.copy()
-    for lens in lenses_in(copy):
-        lens.observer = observer
-    return copy

@@ -20,10 +20,7 @@ class FiniteSource(Effect):
     choices = (("rho",), ("t_star",))
 
     def derive(self, values: Values) -> None:
-        if "rho" in values:
-            values["t_star"] = values["rho"] * values["t_E"]
-        else:
-            values["rho"] = values["t_star"] / values["t_E"]
+        derive_size(values, "rho", "t_star")
 
     def apply(self, request: MagnificationRequest, values: Values, table: None) -> None:
         request.rho = values["rho"]
@@ -35,5 +32,18 @@ class FiniteSource(Effect):
 
     def pull_back_derived(self, values: Values, given: Collection[str], slopes: Values) -> None:
         if "t_star" in given:
-            slopes["t_star"] = slopes["rho"] / values["t_E"]
-            slopes["t_E"] = slopes["t_E"] - slopes["t_star"] * values["rho"]
+            pull_back_size(values, slopes, "rho", "t_star")
+
+
+def derive_size(values: Values, rho: str, t_star: str) -> None:
+    """Add whichever of a source's radius and crossing time was not given."""
+    if rho in values:
+        values[t_star] = values[rho] * values["t_E"]
+    else:
+        values[rho] = values[t_star] / values["t_E"]
+
+
+def pull_back_size(values: Values, slopes: Values, rho: str, t_star: str) -> None:
+    """The chain rule for a radius that was derived from a crossing time."""
+    slopes[t_star] = slopes[rho] / values["t_E"]
+    slopes["t_E"] = slopes["t_E"] - slopes[t_star] * values[rho]

@@ -9,6 +9,7 @@ from mulens_astropy.exceptions import ParameterError
 from mulens_astropy.magnification._limb_darkening import check_limb_darkening
 from mulens_astropy.magnification._protocol import MagnificationRequest
 from mulens_astropy.models._effects._base import Effect, Values
+from mulens_astropy.models._effects._finite_source import derive_size, pull_back_size
 from mulens_astropy.models._effects._rectilinear import T_0_REMAINDER
 from mulens_astropy.models._effects._xallarap import ORBIT_SCALE, Xallarap
 from mulens_astropy.models._parameters import TINY, ParameterSpec
@@ -16,6 +17,8 @@ from mulens_astropy.models._settings import FARTHEST_EPOCH, Setting
 
 # Each parameter of the first source, and that which takes its place for the second.
 COUNTERPARTS = {"t_0": "t_0_2", "u_0": "u_0_2", "rho": "rho_2"}
+# The setting that holds each source's limb darkening.
+PROFILES = ("limb_darkening", "limb_darkening_2")
 
 
 class Passive(Effect):
@@ -77,15 +80,11 @@ class SecondDisc(Passive):
     needs = (SecondSource, OrbitingSource)
 
     def derive(self, values: Values) -> None:
-        if "rho_2" in values:
-            values["t_star_2"] = values["rho_2"] * values["t_E"]
-        else:
-            values["rho_2"] = values["t_star_2"] / values["t_E"]
+        derive_size(values, "rho_2", "t_star_2")
 
     def pull_back_derived(self, values: Values, given: Collection[str], slopes: Values) -> None:
         if "t_star_2" in given and "rho_2" in slopes:
-            slopes["t_star_2"] = slopes["rho_2"] / values["t_E"]
-            slopes["t_E"] = slopes["t_E"] - slopes["t_star_2"] * values["rho_2"]
+            pull_back_size(values, slopes, "rho_2", "t_star_2")
 
 
 class FluxRatio(Passive):
