@@ -101,7 +101,7 @@ def test_a_row_without_a_date_is_kept_but_can_never_be_used(cell):
         ("<html><h1>404 Not Found</h1></html>", "web page"),
         (b"PK\x03\x04 1 2 3", "spreadsheet"),
         (bytes(range(8)) * 99, "neither text"),
-        (gzip.compress(CSV.encode())[:-12], "cut short"),
+        (gzip.compress(CSV.encode(), mtime=0)[:-12], "cut short"),
     ],
 )
 def test_what_cannot_be_parsed_is_reported(text, message):
