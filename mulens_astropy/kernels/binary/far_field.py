@@ -2,7 +2,7 @@
 
 There are three: one beside the source and a faint one beside each mass. Solving the lens equation
 for the term that dominates at each gives an iteration that gains a factor of about |w|^2 a step,
-at a third of the cost of the quintic.
+at under half the cost of the quintic.
 """
 
 from typing import Any
