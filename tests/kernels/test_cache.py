@@ -39,14 +39,19 @@ def folder(tmp_path):
 
 def run(folder, before="", **environment):
     inherited = {k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "PYTHONPATH")}
+    home = str(folder.parents[1] / "home")
     result = subprocess.run(
         [sys.executable, "-B", "-c", before + CALL],
         cwd=folder.parents[1],
-        env=inherited | {"XDG_CACHE_HOME": str(folder.parents[1] / "home")} | environment,
+        env=inherited | dict.fromkeys(("XDG_CACHE_HOME", "HOME"), home) | environment,
         capture_output=True,
         text=True,
     )
     return (result.stdout + result.stderr).strip()
+
+
+def entries(folder):
+    return list(folder.parents[1].rglob("scaled-*.nbc"))
 
 
 def test_the_cache_follows_the_content_of_every_module_and_not_file_times(folder):
@@ -57,12 +62,35 @@ def test_the_cache_follows_the_content_of_every_module_and_not_file_times(folder
     (folder / "constants.py").write_text("FACTOR = 3")
     os.utime(folder / "constants.py", (1.7e9, 1.7e9))
     assert run(folder) == "15.0 compiled"
-    assert len(list(folder.rglob("*.nbc"))) == 1
+
+
+def test_nothing_is_written_inside_the_package(folder):
+    before = set(folder.parent.rglob("*"))
+    assert run(folder) == "10.0 compiled"
+    assert set(folder.parent.rglob("*")) == before
+    assert len(entries(folder)) == 1
+
+
+def test_the_least_used_versions_go_when_the_cache_is_full(folder):
+    def run_version(factor, limit=2**30):
+        (folder / "constants.py").write_text(f"FACTOR = {factor}")
+        return run(folder, f"import mulens_astropy.kernels.cache as c; c._LARGEST_CACHE = {limit}")
+
+    assert run_version(2) == "10.0 compiled"
+    (first,) = entries(folder)
+    foreign = first.parents[1] / "another_package.nbc"
+    foreign.write_bytes(bytes(10**6))
+    assert run_version(3) == "15.0 compiled"
+    assert run_version(2) == "10.0 loaded"
+    assert run_version(4, limit=2.5 * first.stat().st_size) == "20.0 compiled"
+    assert first.exists()
+    assert foreign.exists()
+    assert len(list(foreign.parent.glob("mulens_astropy-*"))) == 2
 
 
 def test_a_damaged_entry_is_compiled_again_and_replaced(folder):
     run(folder)
-    (entry,) = folder.rglob("*.nbc")
+    (entry,) = entries(folder)
     good = entry.read_bytes()
     for damaged in (b"", good[:2000] + bytes([good[2000] ^ 1]) + good[2001:]):
         entry.write_bytes(damaged)
