@@ -49,6 +49,12 @@ def shared_events():
     return _shared_folder("events")
 
 
+@pytest.fixture(scope="session")
+def shared_astrometry():
+    """Positions from HST and Gaia, with published answers."""
+    return _shared_folder("astrometry")
+
+
 @pytest.fixture(autouse=True)
 def _close_figures():
     """pyplot keeps every figure, and warns once there are twenty."""

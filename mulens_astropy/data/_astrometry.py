@@ -1,6 +1,6 @@
 """The measured positions of one star, from one telescope."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import IO, Any, NamedTuple, Self
 
@@ -218,7 +218,7 @@ class AstrometryData(Dataset):
         observer: EarthLocation | Ephemeris | None = None,
         time_system: str | None = None,
         time_offset: float | u.Quantity | None = None,
-        columns: Sequence[str | int] | None = None,
+        columns: Sequence[str | int] | Mapping[str, str | int] | None = None,
         unit: str | u.UnitBase | None = None,
         error_unit: str | u.UnitBase | None = None,
         scan_angle_unit: str | u.UnitBase | None = None,
@@ -236,9 +236,12 @@ class AstrometryData(Dataset):
             ``"gaia"``, ``"rtmodel"``, ``"plain"`` or a container. By default it is detected.
         name, observer, time_system, time_offset : optional
             As in `MulensData.read`.
-        columns : tuple, optional
+        columns : tuple or dict, optional
             The columns, by name or by number from 0, in the order of the arguments of
-            `from_offsets` (with the correlation, if any, last) or of `from_along_scan`.
+            `from_offsets` (with the correlation, if any, last) or of `from_along_scan`. The keys
+            of a dictionary are the dataset's own columns, which include ``parallax_factor`` and
+            ``bad``. They may state a unit and a kind of date, as a header would:
+            ``{"MJD": 0, "along_scan (mas)": 1, "along_scan_err": 2, "scan_angle": 3, "bad": 4}``.
         unit : str or unit, optional
             The unit of the positions. Degrees and radians mean that they are Dec and RA themselves,
             unless their columns are named as offsets.

@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 
 from mulens_astropy._numbers import Floats, split_mask, warn_of_rounded_dates
-from mulens_astropy._text import MemoryTable, RawTable, join_offsets, to_julian_date
+from mulens_astropy._text import Heading, MemoryTable, RawTable, join_offsets, to_julian_date
 from mulens_astropy.data import _columns
 from mulens_astropy.data._options import TableOptions
 from mulens_astropy.data._raw import TIME_SYSTEM
@@ -86,6 +86,13 @@ def read_dates(table: RawTable, layout: DateLayout, options: TableOptions) -> Da
     jd, present = np.full(len(time), np.nan), ~np.asarray(time.mask)
     jd[present] = as_days(time[present], system)
     return Dates(jd, system, 0, assumed)
+
+
+def meaning_of_name(name: str) -> tuple[str | None, float | None]:
+    """Return the time system and the offset that a name such as ``MJD`` states, if it does."""
+    table = MemoryTable("", [Heading.from_name(name)], [])
+    statements = _statements(table, 0)
+    return _system(table, statements, False, []), _stated_offset(table, statements)
 
 
 def _statements(table: RawTable, column: int) -> list[str]:

@@ -1,5 +1,6 @@
 """What the user says about a file, which beats whatever the file says."""
 
+import ast
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Self
@@ -27,6 +28,7 @@ class TableOptions:
     observer: Any = None
     time_system: str | None = None
     time_offset: Any = None
+    columns: Any = None
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> Self:
@@ -50,7 +52,6 @@ class ReadOptions(TableOptions):
     """The keyword arguments of `MulensData.read_all`."""
 
     photometry: str | None = None
-    columns: Any = None
     zero_point: Any = None
     error: Any = None
 
@@ -70,7 +71,13 @@ class ReadOptions(TableOptions):
 
 
 def are_columns(columns: object, fewest: int, most: int) -> bool:
-    """Return whether an argument is a fitting number of columns' names or numbers."""
+    """Return whether an argument is a fitting number of columns' names or numbers.
+
+    The keys of a dictionary are checked when they are applied to a table.
+    """
+    if isinstance(columns, Mapping):
+        has_names = all(isinstance(key, str) for key in columns)
+        return has_names and are_columns(list(columns.values()), 1, len(columns))
     return (
         isinstance(columns, list | tuple)
         and fewest <= len(columns) <= most
@@ -103,7 +110,12 @@ def options_from_text(texts: Mapping[str, str]) -> dict[str, Any]:
     return options
 
 
-def _columns_from_text(text: str) -> list[str | int]:
+def _columns_from_text(text: str) -> Any:
+    if text.startswith("{"):
+        try:
+            return ast.literal_eval(text)
+        except (SyntaxError, TypeError, ValueError):
+            raise InputError(f"columns={text!r:.100} is not a dictionary as in Python.") from None
     inner = text[1:-1] if text[:1] + text[-1:] in ("()", "[]") else text
     words = [word.strip() for word in inner.split(",")]
     return [int(w) if w.removeprefix("-").isdecimal() else _unquoted(w) for w in words]

@@ -1,7 +1,7 @@
 """The photometry of one telescope in one band."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -171,7 +171,7 @@ class MulensData(Dataset):
         time_system: str | None = None,
         time_offset: Any = None,
         photometry: str | None = None,
-        columns: Sequence[str | int] | None = None,
+        columns: Sequence[str | int] | Mapping[str, str | int] | None = None,
         zero_point: float | None = None,
         error: Any = None,
     ) -> Self:
@@ -194,8 +194,10 @@ class MulensData(Dataset):
             The days to add to get full Julian dates, such as 2450000.
         photometry : {"mag", "flux"}, optional
             What the values are.
-        columns : tuple, optional
-            The time, value and error columns, by name or by number from 0.
+        columns : tuple or dict, optional
+            The time, value and error columns, by name or by number from 0. The keys of a dictionary
+            also say what they hold, and may add a flag:
+            ``{"MJD": 0, "flux (mJy)": 1, "flux_err": 2, "bad": 3}``.
         error : float or callable, optional
             Errors for a file that has none: one for all rows, or a function of the values.
 
@@ -214,7 +216,7 @@ class MulensData(Dataset):
         'time system HJD_UTC; time offset 2450000; magnitudes'
         """
         options = ReadOptions(
-            format, observer, time_system, time_offset, photometry, columns, zero_point, error
+            format, observer, time_system, time_offset, columns, photometry, zero_point, error
         )
         return cls._from_reported([pick(read_curves(path, options), name=name, band=band)])[0]
 

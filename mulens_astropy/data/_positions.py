@@ -1,7 +1,7 @@
 """Positions on the sky as plain arrays, and how they are found in tables."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -27,6 +27,7 @@ from mulens_astropy.data._layout import chosen_columns, columns_error, time_colu
 from mulens_astropy.data._options import TableOptions, are_columns
 from mulens_astropy.data._raw import RawDataset
 from mulens_astropy.data._reading import find_tables, format_name, name_apart
+from mulens_astropy.data._roles import Roles, assign_roles
 from mulens_astropy.data._rows import UNDATED, RowLayout, describe_rows, split_rows
 from mulens_astropy.exceptions import DataError, DataWarning, InputError
 
@@ -42,6 +43,7 @@ PARALLAX_FACTOR = "parallax_factor"
 
 _FORMATS = ("plain", *CONTAINERS, "gaia", "rtmodel")
 _ROLES = "time, north, east, north_err, east_err"
+_KINDS = (Roles(list(OFFSETS)[:4], ["correlation"]), Roles(list(ALONG_SCAN), [PARALLAX_FACTOR]))
 _WIDEST_FIELD = np.radians(1)
 _GAIA_EPOCH = 2455197.5  # 2010.0, in TCB
 _NANOSECONDS_PER_DAY = 86400e9
@@ -121,7 +123,6 @@ def tangent_offsets(
 class AstrometryOptions(TableOptions):
     """The keyword arguments of `AstrometryData.read_all`."""
 
-    columns: Any = None
     unit: Any = None
     error_unit: Any = None
     scan_angle_unit: Any = None
@@ -132,7 +133,8 @@ class AstrometryOptions(TableOptions):
         if self.columns is not None and not are_columns(self.columns, 4, 6):
             raise InputError(
                 f"columns must give ({_ROLES}) and perhaps the correlation, or else (time, "
-                f"along_scan, along_scan_err, scan_angle), not {self.columns!r:.60}."
+                "along_scan, along_scan_err, scan_angle), or be a dictionary, not "
+                f"{self.columns!r:.60}."
             )
         for name in ("unit", "error_unit", "scan_angle_unit"):
             if (given := getattr(self, name)) is not None:
@@ -172,6 +174,9 @@ def _from_table(table: RawTable, options: AstrometryOptions) -> Iterator[RawAstr
         return
     if not len(table):
         return
+    if options.format in ("gaia", "rtmodel") and isinstance(options.columns, Mapping):
+        raise InputError(f"The {options.format} format has its own columns. Leave out columns.")
+    table, options, named = assign_roles(table, options, _KINDS)
     is_detected = options.format not in ("plain", "gaia", "rtmodel") and options.columns is None
     if options.format == "gaia" or (is_detected and "centroidposal" in table.keys):
         table = _one_row_for_each_ccd(table)
@@ -179,8 +184,8 @@ def _from_table(table: RawTable, options: AstrometryOptions) -> Iterator[RawAstr
     elif options.format == "rtmodel" or (is_detected and table.width == 7 and is_rtmodel(table)):
         layout = _rtmodel_layout(table)
     else:
-        layout = _general_layout(table, options)
-    yield from _datasets(table, layout, options)
+        layout = _general_layout(table, options, named.columns)
+    yield from _datasets(table, replace(layout, faults=named.with_faults(layout.faults)), options)
 
 
 def _with_positions(raw: RawDataset) -> RawAstrometry:
@@ -292,16 +297,17 @@ def _error_names(axis: int) -> str:
     return f"{_columns.ERROR}(?:{names})|(?:{names}){_columns.ERROR}"
 
 
-def _general_layout(table: RawTable, options: AstrometryOptions) -> _Layout:
+def _general_layout(table: RawTable, options: AstrometryOptions, named: dict[str, int]) -> _Layout:
     keys = _keys(table)
     if options.columns is not None:
         time, *others = chosen_columns(table, options.columns, _ROLES)
-        columns = dict(zip(ALONG_SCAN if len(others) == 3 else OFFSETS, others, strict=False))
+        roles = named or (ALONG_SCAN if len(others) == 3 else OFFSETS)
+        columns = dict(zip(roles, others, strict=False))
     else:
         time = _only(table, time_columns(table, options.time_system), "time")
         is_scan = _columns.matching(keys, _SCAN_NAMES[0])
         columns = _scan_columns(table) if is_scan else _offset_columns(table)
-    if "along_scan" in columns:
+    if "along_scan" in columns and PARALLAX_FACTOR not in columns:
         columns |= _optional(table, PARALLAX_FACTOR, "parallaxfactor(?:al)?")
     elif options.columns is None and "correlation" not in columns:
         for column in _columns.matching(keys, _COVARIANCE):
@@ -371,11 +377,13 @@ def _gaia_layout(table: TextTable) -> _Layout:
     time, system = clock, "BJD_TCB"
     if ((elapsed := table.numbers(clock)) > 1e12).any():  # nanoseconds, at the spacecraft
         correction = table.find("obstimebarycorr")
+        elapsed[elapsed <= 0] = np.nan  # the archive writes 0 for a missing CCD
         elapsed += 0 if correction is None else table.numbers(correction)
-        jd = np.where(elapsed > 0, _GAIA_EPOCH + elapsed / _NANOSECONDS_PER_DAY, np.nan)
+        jd = _GAIA_EPOCH + elapsed / _NANOSECONDS_PER_DAY
+        cells = (str(day).replace(".", table.decimal_mark) for day in jd)
         time, system = table.width, "JD_TCB" if correction is None else "BJD_TCB"
         table.headings.append(Heading("JD"))
-        table.rows[:] = [f"{row}\t{day}" for row, day in zip(table.rows, jd, strict=True)]
+        table.rows[:] = map("\t".join, zip(table.rows, cells, strict=True))
     columns = _scan_columns(table) | _optional(table, PARALLAX_FACTOR, "parallaxfactoral")
     layout = _Layout(time, columns, **describe_rows(table, (time, *columns.values()), warns=False))
     used, ra, dec = table.find("usedbyagisal"), table.find("ra0"), table.find("dec0")

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import astropy.units as u
 
@@ -20,10 +21,12 @@ from mulens_astropy.data._formats import CONTAINERS, FORMATS, SURVEYS
 from mulens_astropy.data._layout import Layout, Survey, general_layout, has_own_columns, redirect
 from mulens_astropy.data._options import ReadOptions
 from mulens_astropy.data._raw import ZERO_POINT, Raw, RawDataset, RawLightCurve, as_label
+from mulens_astropy.data._roles import Roles, assign_roles
 from mulens_astropy.data._values import light_curves
 from mulens_astropy.exceptions import DataError, InputError
 
 _PHOTOMETRY = Vocabulary("photometry", _columns.count_roles)
+_ROLES = (Roles(["mag"], ["mag_err"]), Roles(["flux"], ["flux_err"]))
 
 
 def read_curves(origin: object, options: ReadOptions) -> list[RawLightCurve]:
@@ -83,7 +86,14 @@ def _from_table(table: RawTable, options: ReadOptions) -> list[RawLightCurve]:
         overrides = vars(options) | {"format": None, "time_offset": options.time_offset or None}
         overrides["photometry"] = options.photometry if options.photometry == "mag" else None
         return [_stored.restore(stored, table.title, _stored.PHOTOMETRY, overrides, _with_fluxes)]
-    layouts = _layouts(table, options) if len(table) else []
+    if not len(table):
+        return []
+    table, options, named = assign_roles(table, options, _ROLES)
+    if named.columns:
+        options = replace(options, photometry=options.photometry or next(iter(named.columns)))
+    layouts = [
+        replace(one, faults=named.with_faults(one.faults)) for one in _layouts(table, options)
+    ]
     return [curve for layout in layouts for curve in light_curves(table, layout, options)]
 
 

@@ -152,6 +152,12 @@ def test_scan_angles_count_from_north_through_east():
         ),
         ("", "{t} {e} 0.3 {n} 0.2", {"columns": (0, 3, 1, 4, 2), "unit": u.mas}),
         ("# Mag err HJD-2450000 Dec errDec RA errRA", "18 0.1 {short} {n} 0.2 {e} 0.3", {}),
+        ("# Mag err HJD Dec errDec RA errRA", "18 0.1 {short} {n} 0.2 {e} 0.3", {}),
+        (
+            "# Mag err HJD-2450000 RA errRA Dec errDec",
+            "18 0.1 {short} {e} 0.3 {n} 0.2",
+            {"unit": "mas"},
+        ),
         ("", "18 0.1 {short} {n} 0.2 {e} 0.3", {}),
     ],
 )
@@ -273,3 +279,89 @@ def test_each_class_names_the_other_for_its_files():
         MulensData.read(VERSION_1)
     with pytest.raises(DataError, match="MulensData"):
         AstrometryData.read(VERSION_1.with_name("dataset_version_1.ecsv"))
+
+
+def test_a_dictionary_of_columns_states_units_dates_and_a_flag():
+    rows = zip(JD - 2400000.5, EAST / 1000, NORTH, "001", strict=True)
+    content = "t x y sx sy f\n" + "".join(f"{t} {x} {y} 300 0.2 {f}\n" for t, x, y, f in rows)
+    columns = {"east (arcsec)": "x", "north [mas]": "y", "east_err (uas)": 3, "north_err": "sy"}
+    assert_is_the_track(data := read(content, columns=columns | {"MJD": "t"}))
+    assert data.time_system == "JD_UTC"
+    with pytest.warns(DataWarning, match="1 with the flag given in columns"):
+        data = read(content, columns=columns | {"BMJD_TCB": "t", "bad": "f"})
+    assert (data["bad"].tolist(), data.time_system) == ([False, False, True], "BJD_TCB")
+    with pytest.raises(DataError, match="Give time_offset="):
+        read(content, columns=columns | {"time": "t"})
+
+
+def test_a_dictionary_keeps_what_the_header_says():
+    content = text("JD,RA (deg),Dec (deg),a (mas),b (mas)", "{t},{ra},{dec},0.3,0.2")
+    columns = {"time": 0, "north": 2, "east": 1, "north_err": "b", "east_err": "a"}
+    assert_is_the_track(data := read(content, columns=columns))
+    assert data.time_system == "JD_UTC"
+
+
+def test_a_dictionary_names_a_parallax_factor():
+    content = text("t w dw parallax_factor psi f", "{t} {n} 0.5 9 30 {e}")
+    columns = {"time": 0, "along_scan (mas)": 1, "along_scan_err": 2, "scan_angle": 4}
+    data = read(content, columns=columns | {"parallax_factor": "f"})
+    assert_array_equal([data["along_scan"].value, data["parallax_factor"]], [NORTH, EAST])
+    for extra, message in [
+        ({"paralax_factor": 5}, "keys of columns must be.*parallax_factor"),
+        ({"MJD": 5}, "keys of columns must be"),
+        ({"parallax_factor (furlongs)": 5}, "unit in the key"),
+        ({"bad": 1}, "same column twice"),
+        ({"bad": 1.5}, "columns must"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            read(content, columns=columns | extra)
+
+
+def test_a_missing_ccd_has_no_date_whatever_the_barycentric_correction():
+    transits = TRANSITS | {"obs_time_tcb": [[0, 1000 * DAY], [1100 * DAY, 0]]}
+    with pytest.warns(DataWarning, match="2 without a date"):
+        data = AstrometryData.read(Table(transits))
+    assert_allclose(data.jd.value - 2455197.5, [1000.001, *[1099.999] * 3], 1e-11)
+
+
+def test_gaia_with_decimal_commas():
+    rows = [f"{day * DAY};{day},25;0,12;40,5" for day in (1000, 1100)]
+    header = "obs_time_tcb;centroid_pos_al;centroid_pos_error_al;scan_pos_angle"
+    data = read("\n".join([header, *rows]))
+    assert_array_equal(data.jd.value, [2456197.5, 2456297.5])
+    assert_array_equal(data["along_scan"].value, [1000.25, 1100.25])
+
+
+def fit_one_star(data):
+    """Return the parallax and the proper motions East and North, by linear least squares."""
+    data = data[~data["bad"]]
+    east, north = np.sin(data["scan_angle"]).value, np.cos(data["scan_angle"]).value
+    years = (data.jd.value - 2457936.875) / 365.25
+    terms = np.array([data["parallax_factor"], east * years, north * years, east, north])
+    weights = 1 / data["along_scan_err"].value
+    return np.linalg.lstsq((terms * weights).T, data["along_scan"].value * weights, None)[0][:3]
+
+
+@pytest.mark.filterwarnings("ignore:Flagged as bad")
+def test_real_gaia_files_give_the_published_parallaxes(shared_astrometry):
+    columns = {"BJD_TCB": 2, "along_scan (mas)": 3, "along_scan_err": 4}
+    columns |= {"parallax_factor": 5, "scan_angle": 6, "bad": 7}
+    data = AstrometryData.read(shared_astrometry / "gaia_bh3_epochast.dat", columns=columns)
+    assert_allclose(fit_one_star(data), [0.71520, -30.29679, -148.62246], rtol=0, atol=1e-5)
+    for suffix in ("csv", "xml"):
+        data = AstrometryData.read(shared_astrometry / f"gaia_dr4_layout.{suffix}")
+        assert (len(data), np.sum(~data["bad"])) == (790, 672)
+        assert data.jd.value.min() > 2456863  # when Gaia's observations began
+        # ESA's fit has other weights, so they agree only within the parallax's error of 0.008.
+        assert fit_one_star(data)[0] == pytest.approx(3.072, abs=0.008)
+
+
+def test_a_real_hst_file_holds_positions_and_magnitudes(shared_astrometry):
+    path = shared_astrometry / "OB110462_HST_F814W.dat"
+    t, x, x_err, y, y_err, mag, _ = np.loadtxt(path, skiprows=1).T
+    columns = {"north (mas)": "y", "east (mas)": "x", "north_err": "y_err", "east_err": "x_err"}
+    data = AstrometryData.read(path, columns={"MJD": "t"} | columns)
+    assert_array_equal([data[name].value for name in data.colnames[1:5]], [y, x, y_err, x_err])
+    light = MulensData.read(path, columns={"MJD": "t", "mag": "mag", "mag_err": "mag_err"})
+    assert_allclose([data.jd.value, light.jd.value], [t + 2400000.5] * 2, rtol=0, atol=1e-8)
+    assert_allclose(light.mag.value, mag)

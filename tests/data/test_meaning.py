@@ -396,3 +396,14 @@ def test_files_put_end_to_end_draw_a_warning():
     assert len(parse_one(joined, columns=(0, 1, 2))) == 8
     assert len(parse_one(f"{rows}# the next season\n{rows.replace('2459', '2460')}")) == 8
     assert len(parse_one(f"{rows}# 2459000.1 19.0 0.02\n{rows}")) == 8
+
+
+def test_a_dictionary_of_columns_says_what_they_hold():
+    text = table_text("a,b,c,d", "{t},{m},{e},0", offset=2400000.5).replace("0.01,0", "0.01,4")
+    with pytest.warns(DataWarning, match="1 with the flag given in columns"):
+        data = parse_one(text, columns={"MJD": "a", "flux (mJy)": 1, "flux_err": 2, "bad": "d"})
+    assert_allclose([data.jd.value, data["flux"]], [JD, MAG], rtol=1e-15)
+    assert data["bad"].tolist() == [False, False, True, False]
+    assert (data.time_system, data.zero_point) == ("JD_UTC", pytest.approx(16.4))
+    with pytest.raises(InputError, match="keys of columns must be"):
+        parse(text, columns={"MJD": 0, "mag": 1, "flux_err": 2})

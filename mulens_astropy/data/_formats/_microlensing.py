@@ -23,6 +23,10 @@ _PYSIS_EXTRAS = {
     8: ("mag", "mag_err", "fwhm", "sky", "secz"),
 }
 _MOA_FRAME = re.compile(r"[A-Z]\d+-[a-z]+\d+-([A-Za-z]+)-\d+")  # B300-gb5-R-1 is in the band R
+# The last four columns may have any names, but for those that put East before North.
+_RTMODEL_HEADER = re.compile(
+    r"mag\w* err\w* (?:hjd2450000(?:(?! d?(?:ra|east))(?: \w*){4})?|hjd dec errdec ra errra)"
+)
 _ROMAN_2018_FILENAME = r"ulwdc1_\d+_([A-Z]\d{3})\.txt"
 
 
@@ -221,8 +225,7 @@ def is_rtmodel_satellite(table: RawTable) -> bool:
 def is_rtmodel(table: RawTable) -> bool:
     """Go by the header or, without one, by numbers that make sense in no other order."""
     if any(table.keys):
-        order = " ".join(table.keys[:3])
-        return table.width in (3, 7) and bool(re.fullmatch(r"mag\w* err\w* hjd2450000", order))
+        return bool(_RTMODEL_HEADER.fullmatch(" ".join(table.keys)))
     if table.width not in (3, 7) or not all(
         table.is_numeric(n) and not table.is_calendar(n) for n in range(3)
     ):
