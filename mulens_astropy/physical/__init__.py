@@ -13,6 +13,7 @@ Examples
 
 from mulens_astropy.physical._astrometry import centroid_shift
 from mulens_astropy.physical._colours import colour_by_regression, fitted_magnitude
+from mulens_astropy.physical._convergence import warn_if_unconverged as warn_if_unconverged
 from mulens_astropy.physical._frames import (
     FrameParameters,
     HeliocentricParameters,
@@ -28,6 +29,11 @@ from mulens_astropy.physical._red_clump import read_pair as read_pair
 from mulens_astropy.physical._relations import KAPPA, lens_distance, lens_mass, projected_separation
 from mulens_astropy.physical._source_size import mu_rel, theta_E, theta_star
 from mulens_astropy.physical._system import LensSystem
+from mulens_astropy.physical._weights import check_weights as check_weights
+from mulens_astropy.physical._weights import percentiles as percentiles
+from mulens_astropy.physical._weights import read_weights as read_weights
+from mulens_astropy.physical._weights import resampled as resampled
+from mulens_astropy.physical._weights import weight_columns as weight_columns
 
 __all__ = [
     "KAPPA",
