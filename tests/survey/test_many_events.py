@@ -7,6 +7,7 @@ from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
 from astropy.table import QTable
 from scipy import stats
@@ -162,3 +163,9 @@ def test_a_dask_cluster_loses_nothing_when_a_worker_is_killed(tmp_path):
         summary = search_events(events, tmp_path / "out", executor=client, **QUICK)
     assert (tmp_path / "died").exists()
     assert summary["t_E"].to_value("d") == pytest.approx([20, 30, 10], rel=0.1)
+
+
+def test_an_event_beyond_the_size_limit_is_refused(tmp_path):
+    half = mu.MulensData.from_fluxes(2460000 + np.arange(250_001) / 100, np.ones(250_001), 1.0)
+    summary = search_events({"huge": [half, half]}, tmp_path, **QUICK)
+    assert "500,002 good ones, and the limit is 500,000" in summary["message"][0]

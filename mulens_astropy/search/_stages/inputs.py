@@ -30,6 +30,7 @@ from mulens_astropy.search._stages.space import AXES, EFFECTS, KINDS, Parameters
 from mulens_astropy.times import as_days, parse_coords
 
 LEAST_POINTS = 20
+_MOST_POINTS = 500_000  # ten times a Roman light curve
 _LEAST_ROWS = 3  # in a dataset, which has two fluxes to fit
 _EPOCHS = ("t_0", "t_0_2")
 # Other ways to give what the search's own parameters say.
@@ -171,6 +172,11 @@ def _read_datasets(datasets: Any) -> list[MulensData]:
             )
     if not given:
         raise DataError("There are no datasets to search.")
+    if (count := sum(map(good_rows, given))) > _MOST_POINTS:
+        raise DataError(
+            f"There are too many points to search: {count:,} good ones, and the limit is "
+            f"{_MOST_POINTS:,}. Bin the data, or leave out seasons far from the event."
+        )
     return given
 
 
