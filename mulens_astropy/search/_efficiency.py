@@ -17,9 +17,13 @@ from mulens_astropy.models import (
     all_values,
     is_plain_lens,
 )
+from mulens_astropy.search._identity import digest
 from mulens_astropy.search._planet_trials import PlanetTrials
 from mulens_astropy.search._pools import AnyExecutor
 from mulens_astropy.search._tasks import Checkpoint, Progress, run_tasks
+
+# Part of each stored node's key. Change it with the method, so that older nodes are computed again.
+_BINNING = "by caustics and images"
 
 
 def detection_efficiency(
@@ -99,7 +103,11 @@ def detection_efficiency(
         problem = {"event": event, "rho": size, "n_angles": n_angles, "threshold": threshold}
         problem["fixed parameters"] = dict(single.fixed)
         stored = Checkpoint(checkpoint, "mulens_astropy.search.detection_efficiency", problem)
-    results = run_tasks(trials, nodes, executor=executor, progress=progress, checkpoint=stored)
+    # Release 0.2.0 stored its nodes under their plain digests. They hold only if nothing is binned.
+    key = digest if trials.is_sparse else lambda node: digest([*node, _BINNING])
+    results = run_tasks(
+        trials, nodes, executor=executor, progress=progress, checkpoint=stored, key=key
+    )
     if texts := [result["warning"] for result in results if result["warning"]]:
         warn(
             f"The efficiency may be inaccurate at {len(texts)} of the {len(nodes)} nodes. "

@@ -11,14 +11,15 @@ from mulens_astropy._warnings import record_warnings
 from mulens_astropy.data import MulensData
 from mulens_astropy.event import Event
 from mulens_astropy.exceptions import AccuracyWarning, DataError, ParameterError
-from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.kernels.jit import Complexes, Floats
 from mulens_astropy.models import BinaryLens, LensModel, all_values, given_values, lens_settings
 
 Integers = NDArray[np.intp]
 
-# The length of a bin, as a share of the source's distance from the caustics. The light curve is
-# smooth on that scale, so a bin loses under 1% of its chi2.
-_BIN_LENGTH = 0.08
+# The length of a bin, as a share of the source's distance from the caustics, and the path of an
+# image within it, as a share of that image's distance from the planet. The light curve is smooth on
+# these scales, so a bin loses under 1% of its chi2.
+_BIN_LENGTH, _IMAGE_BIN_LENGTH = 0.08, 0.16
 _MOST_STEPS = 100
 # A fit ends once it can gain no more than this share of its excess over the threshold.
 _NEGLIGIBLE_GAIN = 0.1
@@ -41,6 +42,11 @@ class _Group:
     single: LensModel
     binary: LensModel
 
+    def path(self) -> Complexes:
+        """Return the source's place at each row, relative to the single lens."""
+        x, y = self.single.trajectory(self.days).T
+        return np.asarray(x + 1j * y, np.complex128)
+
 
 class PlanetTrials:
     """Tries the planet of one (s, q) at every angle, at the epochs and errors of an event."""
@@ -61,7 +67,7 @@ class PlanetTrials:
 
     def __call__(self, node: tuple[float, float]) -> NodeResult:
         s, q = node
-        datasets, weights, groups = self._binned(_caustic_rings(s, q))
+        datasets, weights, groups = self._binned(s, q)
         values = given_values(groups[0].binary) | {"s": s, "q": q}
         magnification, flags = np.empty(weights.size), ""
         with record_warnings(AccuracyWarning) as texts:
@@ -72,6 +78,12 @@ class PlanetTrials:
                     magnification[group.rows] = group.binary.evaluate(group.days, *parameters)
                 flags += "1" if fit.fails(self.source_flux[datasets] * magnification) else "0"
         return {"detected": flags, "warning": texts[0] if texts else ""}
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the epochs are too far apart to share a bin, whatever the planet."""
+        paths = [group.path() for group in self.groups]
+        return all((_shares(path, _BIN_LENGTH * np.abs(path)) == 1).all() for path in paths)
 
     def _groups(self, event: Event, single: LensModel) -> list[_Group]:
         """Join the datasets that see one light curve, since each evaluation has a fixed cost."""
@@ -92,16 +104,17 @@ class PlanetTrials:
             groups.append(_Group(rows, self.days[rows], lens, _with_planet(lens)))
         return groups
 
-    def _binned(self, rings: Floats) -> tuple[Integers, Floats, list[_Group]]:
+    def _binned(self, s: float, q: float) -> tuple[Integers, Floats, list[_Group]]:
         """Return each bin's dataset and weight, and the groups of the bins."""
-        places = np.empty(self.days.size, np.intp)
+        places, rings = np.empty(self.days.size, np.intp), _caustic_rings(s, q)
         for group in self.groups:
-            path = group.single.trajectory(group.days)
-            radii = np.hypot(*path.T)[:, None]
+            path = group.path()
+            radii = abs(path)[:, None]
             clearance = np.maximum(rings[:, 0] - radii, radii - rings[:, 1]).min(axis=1) - self.rho
-            lengths = _BIN_LENGTH * np.minimum(clearance[:-1], clearance[1:])
-            steps = np.hypot(*np.diff(path, axis=0).T)
-            shares = np.divide(steps, lengths, out=np.ones(steps.size), where=steps < lengths)
+            shares = _shares(path, _BIN_LENGTH * clearance)
+            # An image that passes the planet makes a narrow ridge or dip, even far from a caustic.
+            for image in _images(path):
+                shares = np.maximum(shares, _shares(image, _IMAGE_BIN_LENGTH * abs(abs(image) - s)))
             places[group.rows] = np.append(0, np.cumsum(shares))
         keys, bins = np.unique(self.datasets * places.size + places, return_inverse=True)
         weights = np.bincount(bins, self.weights).astype(float)
@@ -115,6 +128,18 @@ class PlanetTrials:
                 _Group(rows, days[rows], copy.copy(group.single), copy.copy(group.binary))
             )
         return keys // places.size, weights, groups
+
+
+def _shares(path: Complexes, lengths: Floats) -> Floats:
+    """Return the share of a bin that each step fills, given the longest bin at each place."""
+    steps, lengths = abs(np.diff(path)), np.minimum(lengths[:-1], lengths[1:])
+    return np.divide(steps, lengths, out=np.ones(steps.size), where=steps < lengths)
+
+
+def _images(path: Complexes) -> tuple[Complexes, Complexes]:
+    """Return the major and the minor image of a single lens."""
+    major = (path + np.exp(1j * np.angle(path)) * np.hypot(abs(path), 2)) / 2
+    return major, path - major
 
 
 def _with_planet(single: LensModel) -> LensModel:

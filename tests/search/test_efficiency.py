@@ -66,6 +66,22 @@ def test_the_fit_varies_the_source_size_and_parallax_of_the_model():
     assert_like_brute_force(simulated_event(lens), nodes, 0.02, names, None, **parallax)
 
 
+@pytest.mark.parametrize(("s", "alpha"), [(1.1, 105), (0.9, 273)], ids=["ridge", "dip"])
+def test_a_narrow_anomaly_far_from_the_caustics_keeps_its_chi2(s, alpha):
+    lens = mu.PointLens(**PATH | {"u_0": 0.1})
+    epochs = np.sort(np.random.default_rng(2).uniform(2460085, 2460115, (2, 1000)))
+    data = [
+        mu.MulensData.from_fluxes(days, 100 * lens(days), lens(days), band=band)
+        for days, band in zip(epochs, LAWS, strict=True)
+    ]
+    event, planet = mu.Event(lens, data, limb_darkening=LAWS), {"s": s, "q": 3e-5, "rho": 5e-4}
+    chi2 = brute_force_chi2(event, alpha=alpha, names=["t_0", "u_0", "t_E"], **planet)
+    for factor in (0.98, 1.02):
+        options = {"n_angles": 60, "threshold": factor * chi2, "progress": False}
+        table = detection_efficiency(event, **planet, **options)
+        assert table["detected"][0, alpha // 6] == (factor < 1)
+
+
 def test_a_finite_source_is_not_itself_a_detection():
     event = simulated_event(mu.PointLens(**PATH))
     table = detection_efficiency(event, s=1, q=1e-9, rho=0.08, n_angles=2, progress=False)
@@ -106,6 +122,19 @@ def test_a_checkpoint_of_version_1_is_read(tmp_path, request):
     assert counts == [1]
     fresh = detection_efficiency(event, **options, progress=False)
     assert (table["detected"] == fresh["detected"]).all()
+
+
+def test_nodes_that_release_0_2_0_binned_are_computed_again(tmp_path, request):
+    path, old = tmp_path / "new.jsonl", request.path.parent / "efficiency_version_1_binned.jsonl"
+    path.write_bytes(old.read_bytes())
+    days = 2460096 + np.arange(256) / 32
+    data = mu.MulensData.from_fluxes(days, 20 - 4 * abs(days - 2460100.25), 0.125)
+    event, counts = mu.Event(mu.PointLens(**PATH), data), []
+    options = {"s": 1.125, "q": 2**-13, "rho": 2**-10, "n_angles": 8, "checkpoint": path}
+    for _ in range(2):
+        detection_efficiency(event, **options, progress=lambda done, _: counts.append(done))
+    assert counts == [0, 1, 1]
+    assert path.read_bytes().startswith(old.read_bytes())
 
 
 @pytest.mark.parametrize(
