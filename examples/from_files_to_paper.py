@@ -14,6 +14,7 @@ files are in MulensModel's wheel, under ``data/photometry_files``:
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import emcee
@@ -29,6 +30,9 @@ parser.add_argument("-o", "--output", type=Path, default="paper", help="the fold
 parser.add_argument("--quick", action="store_true", help="cut the search and the chains short")
 options = parser.parse_args()
 effort, steps = (0.3, 60) if options.quick else (1, 1500)
+if options.quick:
+    print("These chains are too short to converge. Do not use their intervals.")
+    warnings.filterwarnings("ignore", "The chain .*has not converged")
 
 COORDS, PEAK = "17:55:23.5 -30:12:26.1", 2457568.77
 data = [mu.MulensData.read(path) for path in options.files]

@@ -5,6 +5,7 @@ joins the two steps: `_evaluator` gives basis curves, and `_solve` fits their co
 """
 
 from mulens_astropy.event._astrometric_tables import SkyTrack as SkyTrack
+from mulens_astropy.event._deviance import deviance_of as deviance_of
 from mulens_astropy.event._event import Event
 from mulens_astropy.event._event import options_of as options_of
 from mulens_astropy.event._event import position_track as position_track

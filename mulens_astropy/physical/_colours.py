@@ -111,7 +111,7 @@ def colour_by_regression(
             f"and a regression needs {_FEWEST_PAIRS}. Widen max_gap, or fit a model."
         )
     log_slope, error = _fit_log_slope(_without_outliers(pairs))
-    log_slopes = generator(seed, "regression").normal(log_slope, error, check_size(size))
+    log_slopes = generator(seed, "regression", pairs).normal(log_slope, error, check_size(size))
     return (blue.zero_point - red.zero_point - log_slopes / FLUX_PER_MAG) * u.mag
 
 

@@ -40,8 +40,9 @@ def warn_if_unconverged(chain: Mapping[str, Floats], subject: str = "The chain")
 
 
 def _is_sorted(values: Floats) -> bool:
-    steps = np.diff(values)
-    return bool((steps >= 0).all() or (steps <= 0).all())
+    """Whether nearly all steps go one way. Sorted angles step back where they wrap."""
+    signs = np.sign(np.diff(values))
+    return bool(abs(signs.sum()) > 0.95 * abs(signs).sum())
 
 
 def _by_walker(values: Floats) -> Floats:

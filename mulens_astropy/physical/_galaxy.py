@@ -15,15 +15,26 @@ from astropy.coordinates import SkyCoord
 from astropy.table import Table
 from numpy.typing import ArrayLike, NDArray
 
-from mulens_astropy.exceptions import InputError, MissingExtraError
+from mulens_astropy._warnings import warn
+from mulens_astropy.exceptions import DataWarning, InputError, MissingExtraError
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.physical._inputs import check_shapes, finite, positive, require
 from mulens_astropy.physical._relations import KAPPA
 from mulens_astropy.physical._samples import galactic_degrees, magnitudes_or_nan
+from mulens_astropy.physical._weights import check_weights, read_weights
 
 Ranges = Mapping[str, tuple[float, float]]
 DAYS_A_YEAR = u.yr.to(u.day)
 
+_COLUMNS = (
+    "lens_mass",
+    "lens_distance",
+    "source_distance",
+    "lens_magnitude",
+    "mu_rel",
+    "mu_rel_N",
+    "mu_rel_E",
+)
 _LONGITUDE_REACH, _LATITUDE_REACH = 10, 7
 _PILOT_SIZE, _BATCH_SIZES = 25_000, (60_000, 180_000)
 # A range keeps this share of the pilot run, so that its weight is known and genulens, which draws
@@ -95,7 +106,8 @@ def read_events(
     needed += ["lens_magnitude"] if needs_magnitude else []
     if missing := [name for name in needed if name not in names]:
         raise InputError(f"simulated_events lacks the columns {missing}. It has {names}.")
-    check_shapes(**{name: table[name] for name in [*needed, "weight"] if name in names})
+    rates = _rates(table)
+    check_shapes(**{name: table[name] for name in needed}, weight=rates)
 
     def column(name: str, unit: u.UnitBase, signed: bool = False) -> Floats:
         check = finite if signed else positive
@@ -112,17 +124,37 @@ def read_events(
         column("source_distance", u.kpc),
         motion,
         magnitudes_or_nan(table["lens_magnitude"], "lens_magnitude") if needs_magnitude else np.nan,
-        column("weight", u.one, signed=True) if "weight" in names else 1.0,
+        rates,
     )
     events = SimulatedEvents(*(one.ravel() for one in columns))
     require(events.pi_rel > 0, "In simulated_events, the lens must be nearer than the source")
     require(events.motion != 0, "In simulated_events, the proper motion must not be zero")
-    require(events.weight >= 0, "In simulated_events, the weight must not be negative")
-    require(events.weight.any(), "simulated_events must have an event of positive weight")
+    require(events.weight.size > 0, "simulated_events must have an event")
     # The rate of events is proportional to the proper motion that the observer sees.
     seen = events.motion - events.pi_rel * earth_velocity
     weight = events.weight * np.abs(seen / events.motion)
     return replace(events, motion=seen, weight=weight).with_total_weight(1)
+
+
+def _rates(table: Table | Mapping[str, ArrayLike]) -> Floats | float:
+    """Return the events' rates. A column that may hold them is never passed over in silence."""
+    names = list(table.keys())
+    if "weight" in names:
+        return check_weights(table["weight"], "The column 'weight' of simulated_events")
+    if "wtj" in names:
+        raise InputError(
+            "simulated_events has the rates of genulens, 'wtj'. Rename them to 'weight', once you "
+            "are sure that the run had v_earth_l = v_earth_b = 0. Otherwise its proper motions are "
+            "geocentric, and they must be heliocentric."
+        )
+    rates = read_weights(table, "simulated_events")
+    if rates is None and (unknown := [name for name in names if name not in _COLUMNS]):
+        warn(
+            f"simulated_events has no column 'weight', so its events count equally, and {unknown} "
+            "are not used. If one holds the rates, name it 'weight'. If not, set 'weight' to 1.",
+            DataWarning,
+        )
+    return 1.0 if rates is None else rates
 
 
 @dataclass(frozen=True)
@@ -184,6 +216,8 @@ class Genulens:
         config.observation.IL_err = 0
         if self.extinction is not None:
             config.source.ai_rc = max(self.extinction, 1e-3)  # zero turns the magnitudes off
+            # With an extinction it would also keep only the sources of 14 < I < 21.
+            config.source.i_min = config.source.i_max = 0
         for name, (low, high) in ranges.items():
             setattr(config.observation, f"{name.replace('_', '')}_min", low)
             setattr(config.observation, f"{name.replace('_', '')}_max", high)

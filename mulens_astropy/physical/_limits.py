@@ -6,6 +6,9 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.physical._weights import percentiles
+
 # A limit is quoted at 3 sigma, where it depends little on how far down the chain's prior reached.
 _LIMIT_PERCENTILE = 99.7
 # This ratio of the ends of the 95% interval is that of a Gaussian 2.1 sigma from zero.
@@ -51,7 +54,7 @@ class LowerLimit:
     value: ArrayLike | u.Quantity
 
 
-def limit_if_unmeasured(rho: ArrayLike) -> UpperLimit | None:
+def limit_if_unmeasured(rho: ArrayLike, weights: Floats | None = None) -> UpperLimit | None:
     """Return the upper limit on a source's size, if its samples are consistent with zero."""
-    low, high, limit = np.percentile(np.asarray(rho), [2.5, 97.5, _LIMIT_PERCENTILE])
+    low, high, limit = percentiles(np.asarray(rho), [2.5, 97.5, _LIMIT_PERCENTILE], weights)
     return UpperLimit(float(limit)) if high > _WIDEST_MEASUREMENT * low else None

@@ -13,8 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.physical._weights import resampled
 
 _GRIDS, _SAMPLES_A_GRID = 16, 8192
+MOST_DRAWS = _GRIDS * _SAMPLES_A_GRID
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Pairs:
 
 def match(
     samples: Mapping[str, Floats],
+    sample_weights: Floats,
     events: Mapping[str, Floats],
     weights: Floats,
     width: float,
@@ -41,7 +44,7 @@ def match(
     sectors = round(np.pi / width)
     widths = {name: 2 * np.pi / sectors if name == "direction" else width for name in samples}
     count = len(samples["t_E"])
-    rows = np.resize(rng.permutation(count), (_GRIDS, _SAMPLES_A_GRID))
+    rows = rng.permutation(resampled(sample_weights, MOST_DRAWS)).reshape(_GRIDS, -1)
     # Evenly spread shifts keep the kernel centred on each sample.
     shifts = {name: (rng.permutation(_GRIDS) + rng.random()) / _GRIDS for name in samples}
     places = {}

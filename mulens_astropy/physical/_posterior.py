@@ -15,10 +15,11 @@ from mulens_astropy._warnings import warn
 from mulens_astropy.ephemeris import check_dates, earth_posvel
 from mulens_astropy.exceptions import AccuracyWarning, InputError
 from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.physical._convergence import warn_if_unconverged
 from mulens_astropy.physical._galaxy import DAYS_A_YEAR, Genulens, SimulatedEvents, read_events
 from mulens_astropy.physical._inputs import check_shapes, finite, positive, require
 from mulens_astropy.physical._limits import LowerLimit, UpperLimit
-from mulens_astropy.physical._matching import effective_size, match
+from mulens_astropy.physical._matching import MOST_DRAWS, effective_size, match
 from mulens_astropy.physical._relations import KAPPA, projected_separation
 from mulens_astropy.physical._samples import (
     as_rows,
@@ -28,11 +29,15 @@ from mulens_astropy.physical._samples import (
     magnitudes,
     plain_samples,
 )
+from mulens_astropy.physical._volume import posterior_volume
+from mulens_astropy.physical._weights import check_weights, resampled
 from mulens_astropy.times import as_days, parse_coords
 
 # The widths of the cells, in natural logarithms. The kernel's sigma is 0.41 of the width.
 _WIDTHS, _FALLBACK_WIDTHS = (0.1, 0.2, 0.4), (0.8, 1.6)
 _ENOUGH_SAMPLES, _ENOUGH_WITH_MASS, _FEWEST_SAMPLES = 1000, 250, 100
+_MEASURED = ("t_E", "pi_E_N", "pi_E_E", "q", "s")
+_VOLUME_ROWS = 10_000
 # The Earth's 30 km/s matters to a lens whose projected velocity is below this.
 _SLOW_LENS = 90 * u.km / u.s
 
@@ -51,6 +56,7 @@ def galactic_posterior(
     extinction: u.Quantity | float | None = None,
     q: ArrayLike | None = None,
     s: ArrayLike | None = None,
+    weight: ArrayLike | None = None,
     remnants: bool = False,
     simulated_events: Table | Mapping[str, ArrayLike] | None = None,
     size: int = 10_000,
@@ -83,6 +89,8 @@ def galactic_posterior(
         The extinction in I to the red clump, which genulens needs for `lens_magnitude`.
     q, s : array-like, optional
         A companion's mass ratio and separation.
+    weight : array-like, optional
+        The weight of each sample, if they are not equal, as for a nested sampler's.
     remnants : bool, optional
         Whether the lenses of genulens include white dwarfs, neutron stars and black holes. Set
         it for a lens that may be dark; a planet's host is usually taken to be a star.
@@ -91,6 +99,7 @@ def galactic_posterior(
         ``source_distance``, and the heliocentric ``mu_rel_N`` and ``mu_rel_E``. Without a parallax
         or `t_0_par`, ``mu_rel`` will do. They are drawn by their rate, or have it as ``weight``.
         A limit on the flux needs ``lens_magnitude``, which is NaN or masked for a dark lens.
+        The motions of genulens are heliocentric only if its ``v_earth_l`` and ``v_earth_b`` are 0.
     size : int, optional
         The number of samples to return.
     seed : int, optional
@@ -108,8 +117,10 @@ def galactic_posterior(
     Warns
     -----
     AccuracyWarning
-        If there are under 100 effective samples, if the model has hardly any such events, or if a
-        slow lens has a parallax but no `t_0_par`.
+        If there are under 100 effective samples, if the chain has plainly not converged, if the
+        model has hardly any such events, or if a slow lens has a parallax but no `t_0_par`.
+    DataWarning
+        If `simulated_events` has no ``weight``, but has unknown columns that might hold the rates.
 
     Examples
     --------
@@ -129,7 +140,9 @@ def galactic_posterior(
     0.4 solMass
     """
     place, rng, size = parse_coords(coords), generator(seed, "galaxy"), check_size(size)
-    samples = _read_samples(t_E, theta_E, pi_E_N, pi_E_E, lens_magnitude, q, s)
+    samples = _read_samples(t_E, theta_E, pi_E_N, pi_E_E, lens_magnitude, q, s, weight)
+    if weight is None:
+        warn_if_unconverged({name: samples[name] for name in _MEASURED if name in samples})
     velocity = 0j if t_0_par is None else _earth_velocity(t_0_par, place)
     has_parallax, has_flux_limit = "pi_E" in samples, lens_magnitude is not None
     batches: Iterable[SimulatedEvents]
@@ -164,7 +177,8 @@ def solution_weights(posteriors: Sequence[Table], chi2: ArrayLike) -> QTable:
     posteriors : list of `~astropy.table.QTable`
         The result of `galactic_posterior` for each solution, all with one Galactic model.
     chi2 : array-like
-        The solutions' least chi2 on the same data, or the differences between them.
+        The solutions' least chi2 on the same data, or the differences between them. If their
+        errors or noise terms differ, give ``-2 * objective.log_likelihood(best)`` instead.
 
     Returns
     -------
@@ -207,6 +221,7 @@ def _read_samples(
     lens_magnitude: LowerLimit | None,
     q: ArrayLike | None,
     s: ArrayLike | None,
+    weight: ArrayLike | None,
 ) -> _Samples:
     """Return what was given, as equally long arrays, with the parallax in polar form as well."""
     given = {"t_E": duration(t_E, "t_E")}
@@ -227,10 +242,20 @@ def _read_samples(
     for name, value in {"pi_E_N": pi_E_N, "pi_E_E": pi_E_E, "q": q, "s": s}.items():
         if value is not None:
             given[name] = (positive if name in ("q", "s") else finite)(value, u.one, name)
+    given["weight"] = u.Quantity(1 if weight is None else check_weights(weight, "weight"))
     arrays = as_rows(given)
     shape = check_shapes(**arrays)
     require(np.prod(shape) > 0, "There must be at least one sample")
-    samples = {name: np.broadcast_to(value, shape).ravel() for name, value in arrays.items()}
+    samples: _Samples = {
+        name: np.broadcast_to(value, shape).ravel() for name, value in arrays.items()
+    }
+    if weight is not None:
+        # A nested sampler's first rows span its whole prior, and would widen every range.
+        counts = np.bincount(
+            resampled(samples["weight"], MOST_DRAWS), minlength=np.prod(shape, dtype=int)
+        )
+        samples["weight"] = counts / MOST_DRAWS
+        samples = {name: values[counts > 0] for name, values in samples.items()}
     if pi_E_N is not None:
         vector = samples["pi_E_N"] + 1j * samples["pi_E_E"]
         require(vector != 0, "The parallax must not be exactly zero")
@@ -303,7 +328,7 @@ def _lenses(
     events = events.within(_ranges(samples, width))
     observables = events.observables()
     measured = {name: samples[name] for name in observables if name in samples}
-    pairs = match(measured, observables, events.weight, width, rng)
+    pairs = match(measured, samples["weight"], observables, events.weight, width, rng)
     own = {name: values[pairs.samples] for name, values in samples.items()}
     moved = _moved(events.select(pairs.events), own)
 
@@ -374,12 +399,11 @@ def _warn_if_slow(samples: _Samples) -> None:
 
 
 def _error_volume(samples: _Samples) -> tuple[float, int]:
-    """Return the integral of a Gaussian likelihood whose peak is 1, and how many errors are 0."""
+    """Return the integral of a likelihood whose peak is 1, and how many errors are 0."""
     rows = [np.log(samples[name]) for name in ("t_E", "theta_E") if name in samples]
     rows += [samples[name] for name in ("pi_E_N", "pi_E_E") if name in samples]
-    variances = np.linalg.eigvalsh(np.atleast_2d(np.cov(rows, bias=True)))
-    spread = variances > 1e-14
-    return float(np.sqrt(np.prod(2 * np.pi * variances[spread]))), int(np.sum(~spread))
+    weights = samples["weight"]
+    return posterior_volume(np.array(rows)[:, resampled(weights, min(weights.size, _VOLUME_ROWS))])
 
 
 def _table(events: SimulatedEvents, samples: _Samples) -> QTable:

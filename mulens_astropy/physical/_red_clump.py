@@ -126,7 +126,8 @@ def red_clump(
     for _ in range(2):
         offset, covariance = _fit_clump(stars, centre)
         centre = centre + offset
-    samples = generator(seed, "clump").multivariate_normal(centre, covariance, check_size(size))
+    rng = generator(seed, "clump", stars)
+    samples = rng.multivariate_normal(centre, covariance, check_size(size))
     return ColourMagnitude(*(samples.T * u.mag))
 
 

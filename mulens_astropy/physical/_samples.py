@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import zlib
 from collections.abc import Mapping
 
 import astropy.units as u
@@ -69,16 +70,20 @@ def check_size(size: int) -> int:
     return int(size)
 
 
-def generator(seed: int | np.random.Generator | None, purpose: str) -> np.random.Generator:
-    """Return random numbers for one purpose.
+def generator(
+    seed: int | np.random.Generator | None, purpose: str, *inputs: Floats
+) -> np.random.Generator:
+    """Return random numbers for one purpose, and for the data that they are the errors of.
 
-    With the seed alone, steps that were given equal seeds would draw perfectly correlated errors.
+    With the seed alone, other steps and other data would get perfectly correlated errors.
     """
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)
     if not isinstance(seed, numbers.Integral) or seed < 0:
         raise InputError(f"seed must be None or an integer of 0 or more, not {seed!r:.60}.")
-    return np.random.default_rng([int(seed), *purpose.encode()])
+    # Single precision hides the rounding errors that differ between machines.
+    checksums = [zlib.crc32(np.asarray(one, "<f4").tobytes()) for one in inputs]
+    return np.random.default_rng([int(seed), *checksums, *purpose.encode()])
 
 
 def galactic_degrees(coords: SkyCoord | str) -> tuple[float, float]:

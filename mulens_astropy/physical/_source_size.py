@@ -13,6 +13,7 @@ from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.physical._inputs import check_shapes, over_samples, positive
 from mulens_astropy.physical._limits import LowerLimit, UpperLimit, limit_if_unmeasured
 from mulens_astropy.physical._samples import duration, generator, magnitudes, plain_samples
+from mulens_astropy.physical._weights import check_weights
 
 
 class _Relation(NamedTuple):
@@ -121,7 +122,7 @@ def theta_star(
             "extrapolated. Check that they are dereddened.",
             AccuracyWarning,
         )
-    rng = generator(seed, "scatter") if scatter else None
+    rng = generator(seed, "scatter", colours, plain_samples(brightness).value) if scatter else None
     return over_samples(
         lambda index, brightness: [_radius(index.value, brightness.value, chosen, rng)],
         index=index,
@@ -129,7 +130,9 @@ def theta_star(
     )[0]
 
 
-def theta_E(*, theta_star: u.Quantity, rho: ArrayLike | UpperLimit) -> u.Quantity | LowerLimit:
+def theta_E(
+    *, theta_star: u.Quantity, rho: ArrayLike | UpperLimit, weight: ArrayLike | None = None
+) -> u.Quantity | LowerLimit:
     """Return the angular Einstein radius, theta_star / rho, or a lower limit on it.
 
     Parameters
@@ -139,6 +142,9 @@ def theta_E(*, theta_star: u.Quantity, rho: ArrayLike | UpperLimit) -> u.Quantit
     rho : float, array-like or UpperLimit
         The source's radius in Einstein radii. Samples whose 95% interval spans more than a factor
         of 10 are consistent with zero, and count as an upper limit at their 99.7th percentile.
+    weight : array-like, optional
+        The weight of each sample of `rho`, if they are not equal. It decides whether `rho` is a
+        limit, and where. Samples of the result have the same weights.
 
     Returns
     -------
@@ -161,7 +167,11 @@ def theta_E(*, theta_star: u.Quantity, rho: ArrayLike | UpperLimit) -> u.Quantit
         return LowerLimit(radius / limit)
     ratio = positive(rho, u.one, "rho")
     check_shapes(theta_star=radius, rho=ratio)
-    if ratio.size and (unmeasured := limit_if_unmeasured(plain_samples(ratio))):
+    samples = plain_samples(ratio)
+    weights = None if weight is None else check_weights(weight, "weight")
+    if weights is not None and weights.shape != samples.shape:
+        raise InputError(f"weight has the shape {weights.shape}, but rho has {samples.shape}.")
+    if ratio.size and (unmeasured := limit_if_unmeasured(samples, weights)):
         return LowerLimit(radius / unmeasured.value)
     return radius / ratio
 

@@ -32,6 +32,8 @@ _GREEK = dict(
 # In the order in which papers list them.
 _SYMBOLS = {
     "chi2": r"\chi^2",
+    "deviance": r"-2\ln L",
+    "delta_deviance": r"\Delta(-2\ln L)",
     "delta_chi2": r"\Delta\chi^2",
     "t_0": "t_0",
     "u_0": "u_0",

@@ -3,24 +3,20 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
-from astropy.table import QTable, Table
+from astropy.table import QTable
 
-from mulens_astropy._numbers import is_distribution, to_floats, unit_of
 from mulens_astropy.exceptions import InputError
-from mulens_astropy.kernels.jit import Floats
-from mulens_astropy.physical import LowerLimit, UpperLimit, limit_if_unmeasured
+from mulens_astropy.tables._comparison import comparison
 from mulens_astropy.tables._latex import escape, symbol, unit_symbol, usual_place
-
-Samples: TypeAlias = Table | Mapping[str, object]
+from mulens_astropy.tables._samples import EPOCH, Entry, Samples, Solution, is_angle
 
 _PERCENTILES = (15.865, 50, 84.135)
-_EPOCH = re.compile(r"t_0(_\d|_primary|_central)?|t_caustic_(in|out)")
-_SOURCE_SIZE = re.compile(r"(log_)?(rho|t_star)(_\d)?")
+_MAGNITUDE = re.compile(r"(\w+_)?(magnitude|mag|colou?r|extinction)(_\w+)?(\[.*\])?", re.DOTALL)
+_SEPARATION = re.compile(r"s(_\d+)?")
 _HEADINGS = ("Parameter", "Unit")
 
 
@@ -34,16 +30,21 @@ def solution_table(
 
     A cell has the median and the 68% interval, rounded to two digits of the smaller error. Samples
     of ``rho`` or ``t_star`` that are consistent with zero give a 3-sigma upper limit, by the rule
-    of `mulens_astropy.physical.theta_E`. The least ``chi2`` of each solution comes first, with its
-    excess over the best. Dates lose an offset, and very small or large values a power of ten.
+    of `mulens_astropy.physical.theta_E`. A parameter that was held is marked as fixed. Dates lose
+    an offset, and very small or large values a power of ten.
+
+    The best ``chi2`` of each solution comes first, with its excess over the best of all. Where the
+    solutions' errors or noise terms differ, that excess is in the ``deviance``, -2 ln(likelihood).
 
     Parameters
     ----------
     solutions : dict
         For each solution's label, its samples: a table such as `mulens_astropy.Objective.samples`
         returns, or a dict of arrays, single numbers, `~mulens_astropy.physical.UpperLimit` and
-        `~mulens_astropy.physical.LowerLimit`. A list of these is joined, and the first to have a
-        name gives its value. One solution's table may be passed alone.
+        `~mulens_astropy.physical.LowerLimit`. A column ``weight`` or ``log_weight`` weights the
+        samples, and a dict's epochs count from its ``t_ref``. An `~mulens_astropy.Event` gives its
+        chi2 and deviance. A list of these is joined, and the first to have a name gives its value.
+        One solution's table may be passed alone.
     parameters : list of str, optional
         The rows, in order. The default is the usual order, without the fluxes, the other values
         that belong to one dataset, or the logarithms of values that are listed themselves.
@@ -55,6 +56,14 @@ def solution_table(
     -------
     `~astropy.table.QTable`
         Columns of text: ``Parameter``, ``Unit``, and one for each solution.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a chain has plainly not converged, if the weights leave few effective samples, or if the
+        solutions' noise differs and a deviance is missing.
+    DataWarning
+        If an epoch is not a full date and has no ``t_ref``, or if events have different points.
 
     Examples
     --------
@@ -85,46 +94,22 @@ def solution_table(
         raise InputError(
             f"The labels must differ from each other and {_HEADINGS}, and not be empty."
         )
-    columns = [_joined(parts, str(label)) for label, parts in labelled.items()]
+    listed = [Solution(parts, str(label)) for label, parts in labelled.items()]
+    names = _row_names(listed, parameters)
+    columns = [one.entries([name for name in names if name != "chi2"]) for one in listed]
     rows = []
-    for name in _row_names(columns, parameters):
-        entries = [_entry(name, *column[name]) if name in column else None for column in columns]
-        rows += _chi2_rows(entries, latex) if name == "chi2" else [_row(name, entries, latex)]
+    for name in names:
+        if name == "chi2":
+            rows += _comparison_rows(listed, latex)
+        else:
+            rows.append(_row(name, [column.get(name) for column in columns], latex))
     return QTable(rows=rows, names=headings)
 
 
-@dataclass(frozen=True)
-class _Entry:
-    """One solution's samples of one parameter, or of a limit on it, whose `relation` is < or >."""
-
-    values: Floats
-    unit: u.UnitBase
-    relation: str
-
-
-_Column = dict[str, tuple[object, float]]
-
-
-def _joined(parts: Samples | Sequence[Samples], label: str) -> _Column:
-    """Return each value of a solution, with the day from which its dates count."""
-    column: _Column = {}
-    listed: Sequence[Samples] = parts if isinstance(parts, list | tuple) else [parts]
-    for part in listed:
-        if not hasattr(part, "keys"):
-            raise InputError(
-                f"The solution {label!r} must be a table of samples, a dict or a list of these, "
-                f"not {part!r:.60}."
-            )
-        t_ref = part.meta.get("t_ref", 0.0) if isinstance(part, Table) else 0.0
-        for name in list(part.keys()):
-            column.setdefault(str(name), (part[name], t_ref))
-    return column
-
-
-def _row_names(columns: list[_Column], chosen: Sequence[str] | None) -> list[str]:
-    known = list(dict.fromkeys(name for column in columns for name in column))
+def _row_names(solutions: list[Solution], chosen: Sequence[str] | None) -> list[str]:
+    known = list(dict.fromkeys(name for one in solutions for name in one.owners))
     if chosen is None:
-        repeated = {f"log_{name}" for name in known}
+        repeated = {f"log_{name}" for name in known} | ({"deviance"} if "chi2" in known else set())
         names = [name for name in known if "[" not in name and name not in repeated]
         names.sort(key=usual_place)
     elif isinstance(chosen, str) or (set(chosen) - set(known)):
@@ -136,61 +121,35 @@ def _row_names(columns: list[_Column], chosen: Sequence[str] | None) -> list[str
     return names
 
 
-def _entry(name: str, given: object, t_ref: float) -> _Entry:
-    relation = ""
-    if isinstance(given, UpperLimit | LowerLimit):
-        given, relation = given.value, "<" if isinstance(given, UpperLimit) else ">"
-    given = given.distribution if is_distribution(given) else given  # type: ignore[attr-defined]
-    unit = unit_of(given) or u.one
-    values = to_floats(given, name, unit).ravel()
-    if not (values.size and np.isfinite(values).all()):
-        raise InputError(f"The samples of {name!r} must be finite, and there must be some.")
-    if _EPOCH.fullmatch(name):
-        values, unit = (values if unit == u.one else unit.to(u.day, values)) + t_ref, u.day
-    elif unit.is_equivalent(u.deg) and np.ptp(values) > u.deg.to(unit, 180):
-        values = _unwrapped(values, u.deg.to(unit, 360))
-    elif not relation and (size := _SOURCE_SIZE.fullmatch(name)):
-        limit = limit_if_unmeasured(10**values if size[1] else values)
-        if limit is not None:
-            bound = np.atleast_1d(limit.value)
-            values, relation = np.log10(bound) if size[1] else bound, "<"
-    return _Entry(values, unit, relation)
-
-
-def _unwrapped(angles: Floats, turn: float) -> Floats:
-    """Return angles on the turn that is centred on their mean, so that 359 and 1 are neighbours."""
-    mean = np.angle(np.exp(2j * np.pi * angles / turn).sum()) * turn / (2 * np.pi)
-    mean += turn * np.round((np.median(angles) - mean) / turn)
-    return mean + (angles - mean + turn / 2) % turn - turn / 2
-
-
-def _chi2_rows(entries: list[_Entry | None], latex: bool) -> list[list[str]]:
-    least = np.array([np.nan if entry is None else entry.values.min() for entry in entries])
-    rows = {"chi2": least, "delta_chi2": least - np.nanmin(least)}
+def _comparison_rows(solutions: list[Solution], latex: bool) -> list[list[str]]:
+    rows = comparison(solutions)
+    labels = {name: symbol(name) if latex else name for name in rows}
+    if latex and "deviance" in rows:
+        labels["delta_chi2"] = symbol("delta_deviance")
     return [
-        [symbol(name) if latex else name, ""]
+        [labels[name], ""]
         + [_math(f"{value:.1f}" if np.isfinite(value) else "", latex) for value in values]
-        for name, values in list(rows.items())[: len(entries)]
+        for name, values in rows.items()
     ]
 
 
-def _row(name: str, entries: list[_Entry | None], latex: bool) -> list[str]:
+def _row(name: str, entries: list[Entry | None], latex: bool) -> list[str]:
     unit = next(entry.unit for entry in entries if entry)
     try:
         entries = [e and replace(e, values=e.unit.to(unit, e.values), unit=unit) for e in entries]
     except u.UnitsError as error:
         raise InputError(f"The solutions give {name!r} in units that differ: {error}") from None
-    quantiles = np.array([np.percentile(entry.values, _PERCENTILES) for entry in entries if entry])
+    quantiles = np.array([entry.percentiles(_PERCENTILES) for entry in entries if entry])
     label, offset, power = symbol(name) if latex else name, 0, 0
-    if _EPOCH.fullmatch(name):
+    if EPOCH.fullmatch(name):
         offset = 10_000 * max(math.floor(quantiles.min() / 10_000), 0)
         if offset:
             label = f"{label[:-1]} - {offset}$" if latex else f"{label} - {offset}"
     elif (largest := np.abs(quantiles).max()) and not 0.01 <= largest < 1e5:
         power = math.floor(math.log10(largest))
     cells = [
-        _cell((entry.values - offset) / 10.0**power, entry.relation, latex) if entry else ""
-        for entry in entries
+        _cell(name, replace(e, values=(e.values - offset) / 10.0**power), latex) if e else ""
+        for e in entries
     ]
     if latex:
         words = [
@@ -202,10 +161,15 @@ def _row(name: str, entries: list[_Entry | None], latex: bool) -> list[str]:
     return [label, " ".join(words).strip(), *(_math(cell, latex) for cell in cells)]
 
 
-def _cell(values: Floats, relation: str, latex: bool) -> str:
-    low, median, high = np.percentile(values, _PERCENTILES)
-    if relation:
-        return f"{relation} {_rounded(median, _decimals(abs(median) or 1))}"
+def _cell(name: str, entry: Entry, latex: bool) -> str:
+    low, median, high = entry.percentiles(_PERCENTILES)
+    if entry.relation:
+        return f"{entry.relation} {_rounded(median, _limit_decimals(name, median, entry.unit))}"
+    if entry.is_fixed:
+        value = np.format_float_positional(
+            median, 5, fractional=bool(EPOCH.fullmatch(name)), trim="-"
+        )
+        return rf"{value}\ \mathrm{{(fixed)}}" if latex else f"{value} (fixed)"
     errors = [error for error in (high - median, median - low) if error > 1e-12 * abs(median)]
     if not errors:
         return np.format_float_positional(median, 8, fractional=False, trim="-")
@@ -216,6 +180,20 @@ def _cell(values: Floats, relation: str, latex: bool) -> str:
         error = _rounded((high - low) / 2, decimals)
         return rf"{value} \pm {error}" if latex else f"{value} +/- {error}"
     return f"{value}^{{+{above}}}_{{-{below}}}" if latex else f"{value} +{above} -{below}"
+
+
+def _limit_decimals(name: str, limit: float, unit: u.UnitBase) -> int:
+    """Two significant digits suit a scale, but not a value whose zero is arbitrary."""
+    decimals = _decimals(abs(limit) or 1)
+    if EPOCH.fullmatch(name):
+        return 3
+    is_magnitude = isinstance(unit, u.MagUnit) or unit == u.mag or _MAGNITUDE.fullmatch(name)
+    # What matters in a separation is how far it is from 1.
+    if is_magnitude or _SEPARATION.fullmatch(name):
+        return max(decimals, 2)
+    if name.startswith("log_"):
+        return max(decimals, 1)
+    return max(decimals, 0) if is_angle(name, unit) else decimals
 
 
 def _decimals(number: float) -> int:

@@ -11,7 +11,7 @@ from astropy.time import Time
 from astropy.uncertainty import Distribution
 
 from mulens_astropy import physical
-from mulens_astropy.exceptions import AccuracyWarning, InputError, MissingExtraError
+from mulens_astropy.exceptions import AccuracyWarning, DataWarning, InputError, MissingExtraError
 from mulens_astropy.physical import LowerLimit, UpperLimit, galactic_posterior
 from tests.physical.catalogues import published_planets
 
@@ -175,6 +175,59 @@ def test_solutions_are_weighted_by_evidence_and_chi2(galaxy):
         physical.solution_weights([both[0], exact], [0, 0])
 
 
+@pytest.mark.parametrize(("shape", "rel"), [("arc", 0.1), ("two modes", 0.1), ("ring", 0.25)])
+def test_the_evidence_of_a_parallax_that_is_not_gaussian(galaxy, shape, rel):
+    """The evidence is the mean over the model's events of a likelihood that peaks at 1."""
+    rng, n, system = np.random.default_rng(9), 6000, system_of(galaxy)
+    angle = np.arctan2(system.pi_E_E, system.pi_E_N)
+    if shape == "ring":
+        angles, likelihood = rng.uniform(-np.pi, np.pi, n), 1.0
+    else:
+        centres, width = ([0.4], 0.6) if shape == "arc" else ([-1, 1], 0.15)
+        angles = rng.normal(rng.choice(centres, n), width)
+        likelihood = sum(np.exp(-(((angle - centre) / width) ** 2) / 2) for centre in centres)
+    chi2 = (np.log(system.t_E.value / 25) / 0.2) ** 2 + ((system.pi_E - 0.15) / 0.007) ** 2
+    vector = rng.normal(0.15, 0.007, n) * np.exp(1j * angles)
+    given = {"t_E": 25 * rng.lognormal(0, 0.2, n), "pi_E_N": vector.real, "pi_E_E": vector.imag}
+    posterior = galactic_posterior(COORDS, **given, simulated_events=galaxy, seed=1)
+    evidence = np.average(likelihood * np.exp(-chi2 / 2), weights=galaxy["weight"])
+    assert posterior.meta["evidence"] == pytest.approx(evidence, rel=rel)
+
+
+def test_weighted_samples_agree_with_plain_reweighting(galaxy):
+    """They are drawn from a wide prior, and weighted by the likelihood."""
+    t_E, theta_E = np.exp(np.random.default_rng(10).uniform([[0], [-3]], [[6], [2]], (2, 100_000)))
+    weight = np.exp(-((np.log(t_E / 25) / 0.2) ** 2 + (np.log(theta_E / 0.5) / 0.25) ** 2) / 2)
+    given = {"t_E": t_E, "theta_E": theta_E * u.mas, "weight": weight}
+    posterior = galactic_posterior(COORDS, **given, simulated_events=galaxy, seed=1)
+    likelihood = broad_case("theta_E", galaxy)[1]
+    assert_like(posterior, galaxy, galaxy["weight"] * likelihood, rel=0.05)
+    evidence = np.average(likelihood, weights=galaxy["weight"])
+    assert posterior.meta["evidence"] == pytest.approx(evidence, rel=0.07)
+
+
+def test_a_column_of_rates_is_never_ignored_in_silence(galaxy):
+    def evidence(**rates):
+        events = {name: galaxy[name][:20_000] for name in galaxy.colnames if name != "weight"}
+        lens = galactic_posterior(COORDS, t_E=60, simulated_events=events | rates, seed=1)
+        return lens.meta["evidence"]
+
+    rate = np.array(galaxy["weight"][:20_000])
+    expected = evidence(weight=rate)
+    assert evidence(weights=rate / u.yr) == pytest.approx(expected)
+    assert evidence(log_weight=np.log(rate) - 900) == pytest.approx(expected)
+    with pytest.warns(DataWarning, match=r"\['Gamma'\] are not used"):
+        assert evidence(Gamma=rate) == evidence(Gamma=rate, weight=1) > 1.3 * expected
+    with pytest.raises(InputError, match="v_earth_l = v_earth_b = 0"):
+        evidence(wtj=rate)
+
+
+def test_an_unconverged_chain_is_reported(galaxy):
+    t_E = np.random.default_rng(11).normal(25, np.geomspace(1e-4, 1, 2000))
+    with pytest.warns(AccuracyWarning, match="has not converged"):
+        galactic_posterior(COORDS, t_E=t_E, simulated_events=galaxy, seed=1)
+
+
 def test_too_few_effective_samples_are_reported(galaxy):
     with pytest.warns(AccuracyWarning, match="few events like this one"):
         lens = galactic_posterior(COORDS, t_E=25, simulated_events=galaxy[:60], seed=1)
@@ -221,7 +274,7 @@ def genulens():
 def test_genulens_in_ranges_agrees_with_a_plain_heliocentric_run(genulens):
     config = genulens.Config(l=2, b=-3, n_simu=150_000, seed=1)
     config.sampling.v_earth_l = config.sampling.v_earth_b = config.observation.IL_err = 0
-    config.source.ai_rc = 1.5
+    config.source.ai_rc, config.source.i_min, config.source.i_max = 1.5, 0, 0
     result = genulens.simulate(config)
     table = QTable(result.to_numpy(), names=result.columns)
     names = {"M_L": "lens_mass", "D_L": "lens_distance", "D_S": "source_distance"}
@@ -237,6 +290,14 @@ def test_genulens_in_ranges_agrees_with_a_plain_heliocentric_run(genulens):
     ranged = galactic_posterior(COORDS, **given, extinction=1.5)
     assert_like(ranged, plain, np.ones(len(plain)), rel=0.12)
     assert ranged.meta["evidence"] == pytest.approx(plain.meta["evidence"], rel=0.25)
+
+
+@pytest.mark.usefixtures("genulens")
+def test_a_limit_that_excludes_no_lens_changes_nothing():
+    given = {"t_E": np.random.default_rng(12).normal(25, 1, 2000), "seed": 1}
+    plain = galactic_posterior(COORDS, **given)
+    limited = galactic_posterior(COORDS, **given, lens_magnitude=LowerLimit(-20), extinction=4)
+    assert_like(limited, plain, np.ones(len(plain)), rel=0.02)
 
 
 @pytest.mark.usefixtures("genulens")

@@ -197,3 +197,29 @@ def test_a_relation_takes_only_its_own_system_of_magnitudes():
     roman = {"colour": 0.2, "bands": ("Z087", "W149")}
     bare = physical.theta_star(magnitude=20, **roman)
     assert physical.theta_star(magnitude=20 * u.ABmag, **roman) == bare
+
+
+def test_unrelated_data_get_independent_draws():
+    lens, days = mu.PointLens(t_0=2460000, u_0=0.1, t_E=20), np.linspace(2459980, 2460020, 99)
+
+    def draws(seed):
+        rng = np.random.default_rng(seed)
+        blue, red = (mu.simulate(lens, days, mag_err=0.02, seed=rng) for _ in "VI")
+        field = np.append(rng.normal(16, 0.25, 400), 19 - rng.exponential(1.6, 2000))
+        star = {"colour": np.full(4000, 0.8), "magnitude": 18 + seed, "bands": ("V", "I")}
+        clump = physical.red_clump(colour=rng.normal(2.3, 0.08, field.size), magnitude=field)
+        found = physical.colour_by_regression(blue, red), clump.colour, physical.theta_star(**star)
+        return [one.value for one in found]
+
+    assert np.array_equal(draws(1), draws(1))
+    assert abs(np.corrcoef(draws(1) + draws(2)) - np.eye(6)).max() < 0.06
+
+
+def test_the_weights_of_rho_decide_whether_it_is_a_limit():
+    rho, radius = np.linspace(1e-6, 0.05, 50_000), 1 * u.uas
+    measured = np.exp(-(((rho - 0.002) / 1e-4) ** 2) / 2)
+    assert u.allclose(physical.theta_E(theta_star=radius, rho=rho, weight=measured), radius / rho)
+    limit = physical.theta_E(theta_star=radius, rho=rho, weight=np.exp(-((rho / 0.001) ** 2) / 2))
+    assert u.allclose(limit.value, radius / 0.002968, rtol=1e-3)  # 99.7% of a half-Gaussian
+    with pytest.raises(InputError, match="weight has the shape"):
+        physical.theta_E(theta_star=radius, rho=rho, weight=[1, 2])

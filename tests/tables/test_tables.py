@@ -13,7 +13,7 @@ from astropy.uncertainty import Distribution
 from scipy.stats import norm
 
 import mulens_astropy as mu
-from mulens_astropy.exceptions import InputError
+from mulens_astropy.exceptions import AccuracyWarning, DataWarning, InputError
 from mulens_astropy.physical import LowerLimit, UpperLimit
 from mulens_astropy.tables import dataset_table, solution_table
 
@@ -40,6 +40,15 @@ def row(name, value, latex=False):
         ("rho", 2.9e-3 + 0.34e-3 * NOISE, ("rho", "1e-3", "2.90 +/- 0.34")),
         ("rho", np.abs(1e-3 * NOISE), ("rho", "1e-3", "< 3.0")),
         ("log_rho", np.linspace(-5, -2.5, 999), ("log_rho", "", "< -2.5")),
+        ("alpha", (358 + 5 * NOISE) % 360, ("alpha", "", "358.0 +/- 5.0")),
+        ("xi_Omega_node", (NOISE - 1) % 360 - 180, ("xi_Omega_node", "", "179.0 +/- 1.0")),
+        ("t_E", 500 + 100 * NOISE, ("t_E", "", "500 +/- 100")),
+        ("lens_magnitude", LowerLimit(21.64), ("lens_magnitude", "", "> 21.64")),
+        ("K_L", LowerLimit(21.64 * u.ABmag), ("K_L", "mag(AB)", "> 21.64")),
+        ("t_0", UpperLimit(2457568.77), ("t_0 - 2450000", "d", "< 7568.770")),
+        ("s", UpperLimit(1.04), ("s", "", "< 1.04")),
+        ("alpha", UpperLimit(124.2), ("alpha", "", "< 124")),
+        ("log_mass", UpperLimit(-12.34), ("log_mass", "", "< -12.3")),
         ("rho", UpperLimit(0.0123), ("rho", "", "< 0.012")),
         ("theta_E", LowerLimit((0.3 + 0.02 * NOISE) * u.mas), ("theta_E", "mas", "> 0.30")),
     ],
@@ -91,12 +100,81 @@ def test_solutions_share_their_rows_offsets_and_units():
         ({"A": {"s": [1, np.nan]}}, {}, "'s' must be finite"),
         ({"A": {"s": 1}}, {"parameters": ["q"]}, r"some of \['s'\]"),
         ({"A": {"t_E": 1 * u.day}, "B": {"t_E": 1}}, {}, "'t_E' in units that differ"),
+        ({"A": {"s": [1, 2], "weight": [-3, -1]}}, {}, "If these are log weights"),
+        ({"A": {"s": [1, 2], "my_weight": [3, 1]}}, {}, "'my_weight' .* may hold weights"),
+        ({"A": {"s": [1, 2], "wt": [3, 1], "logwt": [3, 1]}}, {}, "give different weights"),
+        ({"A": {"s": [1, 2, 3], "weight": [3, 1]}}, {}, "but the weights have"),
         ({"Unit": {"s": 1}}, {}, "labels must differ"),
     ],
 )
 def test_bad_input_is_named(solutions, options, message):
     with pytest.raises(InputError, match=message):
         solution_table(solutions, **options)
+
+
+def cells(solution):
+    table = solution_table({"A": solution}, latex=False)
+    return dict(zip(table["Parameter"], table["A"], strict=True))
+
+
+@pytest.mark.parametrize("name", ["weight", "weights", "Wt", "logwt", "log_weight", "log_w"])
+def test_weighted_samples_give_the_weighted_distribution(name):
+    """A grid across a wide prior, in which the weights pick out a Gaussian."""
+    z = np.linspace(-45, 200, 200_001)
+    weights = -5000 - z**2 / 2 if "log" in name else 7 * norm.pdf(z)
+    samples = {"t_E": 20 + 2 * z, "alpha": (359 + 3 * z) % 360, "rho": 1e-3 * abs(3 + 0.2 * z)}
+    samples |= {"chi2": np.where(z < 100, 50 + z**2, np.inf), name: weights}
+    derived = {"theta_E": 5 + 0.5 * z, "q": 0.5 + 0.02 * NOISE}
+    redrawn = QTable({"lens_mass": np.linspace(0, 1, z.size)}, meta={"evidence": 1})
+    assert cells([QTable(samples), derived, redrawn]) == {
+        "chi2": "50.0",
+        "t_E": "20.0 +/- 2.0",
+        "rho": "3.00 +/- 0.20",
+        "q": "0.500 +/- 0.020",
+        "alpha": "359.0 +/- 3.0",
+        "theta_E": "5.00 +/- 0.50",
+        "lens_mass": "0.50 +/- 0.34",
+    }
+
+
+def test_the_weight_of_a_whole_solution_is_a_row():
+    assert cells({"s": 2 + 0.1 * NOISE, "weight": 0.7}) == {"s": "2.00 +/- 0.10", "weight": "0.7"}
+
+
+def test_doubtful_samples_get_a_warning():
+    draws = np.random.default_rng(1).normal(size=1000)
+    with pytest.warns(AccuracyWarning, match="solution 'A' has not converged: for 's'"):
+        cells({"s": draws * np.geomspace(1e-4, 1, 1000)})
+    with pytest.warns(AccuracyWarning, match="effective samples"):
+        cells({"s": draws, "log_weight": 50 * draws})
+
+
+def test_a_held_parameter_is_marked():
+    lens = mu.PointLens(t_0=0.123456, u_0=0.12345678, t_E=20, t_ref=2457568)
+    data = mu.simulate(lens, np.linspace(2457500, 2457600, 50), mag_err=0.01, seed=1)
+    samples = mu.Event(lens, data).objective(["t_E"]).samples(20 + NOISE[::200, None])
+    for given in samples, {"t_ref": 2457568, **samples}:
+        found = cells(given)
+        assert found["t_0 - 2450000"] == "7568.12346 (fixed)"
+        assert found["u_0"] == "0.12346 (fixed)"
+        assert "fixed" not in found["t_E"] + found["t_eff"]
+    assert solution_table(samples, parameters=["u_0"])[0][2] == r"$0.12346\ \mathrm{(fixed)}$"
+
+
+def test_an_epoch_keeps_its_t_ref_or_gets_a_warning():
+    offsets, meta = (0.7 + 0.01 * NOISE) * u.day, {"t_ref": 2457568.0}
+    table, labelled = QTable({"t_0": offsets}, meta=meta), offsets.copy()
+    labelled.info.meta = meta
+    for given in (
+        {"t_0": offsets} | meta,
+        {"t_0": labelled},
+        [{"t_0": offsets.value}, table],
+        QTable({"t_0": offsets + 2457568 * u.day}, meta=meta),
+    ):
+        assert cells(given) == {"t_0 - 2450000": "7568.700 +/- 0.010"}
+    for given in {"t_0": offsets.value}, table.to_pandas():
+        with pytest.warns(DataWarning, match="not a full Julian date"):
+            cells(given)
 
 
 def datasets():
