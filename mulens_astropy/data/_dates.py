@@ -35,7 +35,7 @@ _FITS_KEYWORDS = ("timesys", "timeref")
 _NAMED_OFFSETS = {"[bh]?mjd|m[bh]jd|modified": MJD_ZERO, "btjd": 2457000.0, "bkjd": 2454833.0}
 _SUBTRACTED = re.compile(r"(?:[-+_]|minus) ?(24\d{5}(?:\.\d+)?|2\.4\d*e\+?0?6|[56]\d{4})(?!\d)")
 _DATE_IN_COMMENT = re.compile(
-    r"(?<![a-z])([bhm]{1,2}jd|jd(?= ?(?:-|minus) ?24))"
+    r"(?<![a-z])([bhm]{1,2}jd|jd(?= ?(?:-|minus) ?24)|(?<=date=)jd|(?<=date = )jd)"
     r"(?:[_ (]{0,2}(?:utc|tai|tt|tdb|tcb)\b\)?)?'?"
     r"(?: ?(?:-|minus) ?(?:24\d{5}|[56]\d{4}\b)(?:\.\d+)?)?"
 )

@@ -68,8 +68,11 @@ class Survey:
         return bool(re.fullmatch(self.filenames, filename, re.IGNORECASE))
 
 
-def general_layout(table: RawTable, options: ReadOptions) -> Layout:
-    """Return the layout given by the user's columns, the columns' names, or their order."""
+def general_layout(
+    table: RawTable, options: ReadOptions, usual: Sequence[int] | None = None
+) -> Layout:
+    """Return the layout given by the user's columns, a survey's `usual` ones, names or order."""
+    options = replace(options, columns=options.columns or usual)
     assumed: tuple[str, ...] = ()
     if options.columns is not None:
         time, value, error = _chosen_photometry(table, options)

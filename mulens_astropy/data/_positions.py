@@ -392,7 +392,7 @@ def _gaia_layout(table: TextTable) -> _Layout:
         has_our_units=True,
         time_system=system,
         name="Gaia",
-        faults=layout.faults | ({} if used is None else {"not used by Gaia": ~table.flags(used)}),
+        faults={} if used is None else {"not used by Gaia": ~table.flags(used)},
         position=None if ra is None or dec is None else (ra, dec),
         meta={"credit": "ESA Gaia and DPAC"},
         assumed=("obs_time_tcb is barycentric",) if time == clock else (),

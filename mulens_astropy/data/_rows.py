@@ -10,10 +10,11 @@ from astropy.coordinates import SkyCoord
 from numpy.typing import NDArray
 
 from mulens_astropy._numbers import Flags, Floats, split_mask, unit_of
-from mulens_astropy._text import MAX_DATASETS, RawTable, is_missing
+from mulens_astropy._text import MAX_DATASETS, RawTable
 from mulens_astropy._warnings import warn
 from mulens_astropy.data._columns import ZERO_POINT
 from mulens_astropy.data._dates import DateLayout, read_dates
+from mulens_astropy.data._flags import FLAG_NAMES, read_flags, warn_of_flags
 from mulens_astropy.data._options import TableOptions
 from mulens_astropy.data._raw import NO_EPHEMERIS, RawDataset, make_meta
 from mulens_astropy.exceptions import DataError, DataWarning
@@ -22,7 +23,6 @@ Rows = NDArray[np.intp]
 Used = Sequence[int | None]
 
 UNDATED = "without a date"
-LIMIT = "with only a limit"
 
 _NAMES = {
     "telescope": "(?:obs|observatory|tel|telescope|site|inst|instrument)(?:code|name)?"
@@ -41,26 +41,6 @@ _NOT_LABELS = "notes?|comments?|remarks?|.*flags?"
 _MAX_LABELS = 30
 _COLUMNS_SEARCHED = 40
 
-# The names of columns of true and false, the value that marks a row as unusable, and why it does.
-_FLAGS = (
-    (
-        "(?:is)?(?:bad|reject(?:ed)?|excluded?|outlier|saturated)(?:flag|data|point|phot|by.+)?",
-        True,
-        "marked bad in the file",
-    ),
-    (
-        "(?:is)?(?:included?|good|used?|valid|ok|keep|accepted)(?:flag|data|point|phot)?",
-        False,
-        "marked bad in the file",
-    ),
-    ("(?:is)?(?:(?:upper|up|u)?lim(?:it)?|ul|nondet(?:ection)?|fainterthan)(?:flag)?", True, LIMIT),
-    ("l[a-z]?(?:mag|flux)", True, LIMIT),
-    ("(?:is)?detect(?:ed|ion)", False, LIMIT),
-)
-_QUALITY = "(?:q|qc|dq|qual|quality|data|cat|phot)?flags?|(?:data)?qual(?:ity)?|dq|mask(?:ed)?"
-_TRUE = {"true", "t", "yes", "y", "1", "1.0", "<", ">"}
-_FALSE = {"false", "f", "no", "n", "0", "0.0"}
-_GOOD, _BAD = {"g", "good", "ok"}, {"b", "bad"}
 _SUFFIXES = r"(\.(csv|dat|diapl|ecsv|feather|fits?|mrt|parquet|phot?|pysis|tbl|tsv|txt|vot|xml))+$"
 
 
@@ -75,9 +55,11 @@ class RowLayout(DateLayout):
     labels
         Each row's "telescope", "star" or "band". Rows that differ become different datasets.
     faults
-        The rows that the file marks as unusable, by reason.
+        The rows that the provider's own flags mark as unusable, by reason.
+    own_flags
+        The columns of those flags. Flags under the usual names are read in any table.
     absorbed
-        The columns that the datasets' names and ``bad`` columns replace. The others are kept.
+        The columns that the datasets' names replace. The others are kept.
     column_names
         The names of the columns, for a file without a header.
     position
@@ -94,6 +76,7 @@ class RowLayout(DateLayout):
     rows: Flags | None = None
     labels: dict[str, Sequence[str]] = field(default_factory=dict)
     faults: dict[str, Flags] = field(default_factory=dict)
+    own_flags: Used = ()
     absorbed: Used = ()
     column_names: Sequence[str] = ()
     position: tuple[int, int] | None = None
@@ -103,7 +86,7 @@ class RowLayout(DateLayout):
 
 
 def describe_rows(table: RawTable, used: Used, *, warns: bool) -> dict[str, Any]:
-    """Return the `labels`, `faults` and `absorbed` columns of a table from no known survey.
+    """Return the `labels` and `absorbed` columns of a table from no known survey.
 
     `used` starts with the time and a measurement. With `warns`, a column that could split or
     flag rows but is not understood gives a warning.
@@ -111,16 +94,14 @@ def describe_rows(table: RawTable, used: Used, *, warns: bool) -> dict[str, Any]
     free = [n for n in range(table.width) if n not in used and table.is_simple(n)]
     labels = _label_columns(table, free, used)
     in_labels = [column for columns in labels.values() for column in columns]
-    faults, unclear = _quality_flags(table, free)
     if warns:
-        _warn_of_flags(table, unclear)
+        warn_of_flags(table, _other_flags(table, free))
         _warn_of_unknown_labels(table, [n for n in free if n not in in_labels], used)
         if not labels:
             _warn_of_joined_files(table, used[0] or 0)
     return {
         "labels": {role: _joined(table, columns) for role, columns in labels.items()},
-        "faults": faults,
-        "absorbed": (*in_labels, table.find("bad")),
+        "absorbed": in_labels,
     }
 
 
@@ -161,69 +142,23 @@ def _joined(table: RawTable, columns: list[int]) -> list[str]:
     return list(map(" ".join, zip(*map(table.texts, columns), strict=True)))
 
 
-def _quality_flags(table: RawTable, free: list[int]) -> tuple[dict[str, Flags], list[int]]:
-    """Return the rows that are flagged, by reason, and the flags whose meaning is unclear."""
-    faults: dict[str, Flags] = {}
-    unclear: list[int] = []
-    rows: Flags | None
-    for column in free:
-        key = table.headings[column].key
-        rule = next((rule for rule in _FLAGS if re.fullmatch(rule[0], key)), None)
-        if key in {"bad", "isbad"}:
-            reason, rows = _FLAGS[0][2], table.flags(column)
-        elif rule is not None:
-            reason, rows = rule[2], _rows_that_are(rule[1], table.texts(column))
-        elif re.fullmatch(_QUALITY, key):
-            reason, rows = f"flagged in {table.describe(column)}", _poor_rows(table.texts(column))
-        elif re.fullmatch(".+flags?", key) and len(set(table.texts(column))) > 1:
-            reason, rows = "", None  # it may mark anything, such as the night or a calibration
-        else:
-            continue
-        if rows is not None:
-            faults[reason] = faults.get(reason, False) | rows
-        elif reason != LIMIT:  # a limiting magnitude is no flag
-            unclear.append(column)
-    return faults, unclear
+def with_label(
+    labels: dict[str, Sequence[str]], role: str, cells: Sequence[str]
+) -> dict[str, Sequence[str]]:
+    """Return `labels` with one more, if that parts rows which would otherwise be one dataset."""
+    groups = set(zip(*labels.values(), cells, strict=True))
+    return labels | {role: cells} if len(groups) > len({key[:-1] for key in groups}) else labels
 
 
-def _rows_that_are(truth: bool, cells: list[str]) -> Flags | None:
-    """Return which cells are true, or which are false; None if they are not all of those."""
-    words = {cell.lower() for cell in set(cells) if not is_missing(cell)}
-    if not words <= _TRUE | _FALSE:
-        return None
-    return np.array([cell.lower() in (_TRUE if truth else _FALSE) for cell in cells], bool)
-
-
-def _poor_rows(cells: list[str]) -> Flags | None:
-    """Return the rows that a general flag marks, if it is clear which of its values is good."""
-    cells = ["0" if is_missing(cell) else cell.lower() for cell in cells]
-    words = set(cells)
-    if words <= _GOOD | _BAD | {"0"}:
-        return np.array([cell in _BAD for cell in cells], bool)
-    if len(words) == 1:
-        return np.zeros(len(cells), bool)
-    is_set = np.array([cell not in _FALSE for cell in cells], bool)
-    are_codes = all(
-        word in _TRUE | _FALSE or re.fullmatch(r"-?\d+(?:\.0)?", word) for word in words
-    )
-    return is_set if are_codes and is_set.mean() < 0.5 else None
-
-
-def _warn_of_flags(table: RawTable, columns: list[int]) -> None:
-    for column in columns[:1]:
-        warn(
-            f"{table.title}: it is not clear which values of {table.describe(column)} are good, so "
-            "no rows were flagged for it. The column is kept: set data['bad'] from it. To confirm, "
-            "give columns=.",
-            DataWarning,
-        )
+def _other_flags(table: RawTable, free: list[int]) -> list[int]:
+    """Return the flags that may mark anything, such as the night or a calibration."""
+    named = [n for n in free if re.fullmatch(f"(?!(?:{FLAG_NAMES})$).+flags?", table.keys[n])]
+    return [column for column in named if len(set(table.texts(column))) > 1]
 
 
 def _warn_of_unknown_labels(table: RawTable, free: list[int], used: Used) -> None:
     """Warn of a column that could tell datasets apart, under a name that does not say so."""
-    known = "|".join(
-        [*_NAMES.values(), _NOT_LABELS, ZERO_POINT, _QUALITY, *(rule[0] for rule in _FLAGS)]
-    )
+    known = "|".join([*_NAMES.values(), _NOT_LABELS, ZERO_POINT, FLAG_NAMES])
     for column in free[:_COLUMNS_SEARCHED]:
         key = table.headings[column].key
         if not re.fullmatch(known, key) and (
@@ -282,6 +217,10 @@ def split_rows(
     """
     dates = read_dates(table, layout, options)
     extras = _extra_columns(table, layout, measured)
+    taken = {layout.time, *measured, *layout.own_flags}
+    free = [n for n in range(table.width) if n not in taken and table.is_simple(n)]
+    flagged, unclear = read_flags(table, free)
+    flagged = layout.faults | {k: v | layout.faults.get(k, False) for k, v in flagged.items()}
     position = [table.numbers(column) for column in layout.position or ()]
     assumed = [*layout.assumed, *dates.assumed]
     if layout.in_space and options.observer is None:
@@ -302,7 +241,7 @@ def split_rows(
         meta = make_meta(_name(table, layout, labels), observer, dates.system)
         meta |= {key: keywords[key] for key in ("credit", "coords") if key in keywords}
         meta |= {"time_offset": dates.offset} | layout.meta | _coords(position, rows)
-        faults = {reason: flags[rows] for reason, flags in layout.faults.items()}
+        faults = {reason: flags[rows] for reason, flags in flagged.items()}
         yield (
             rows,
             labels,
@@ -314,6 +253,8 @@ def split_rows(
                 extra_columns={name: _take(column, rows) for name, column in extras.items()},
             ),
         )
+    if options.columns is None:  # last, so that a table that cannot be read gets only its error
+        warn_of_flags(table, unclear)
 
 
 def _groups(table: RawTable, layout: RowLayout) -> list[tuple[dict[str, str], Rows]]:
@@ -359,7 +300,7 @@ def _coords(position: list[Floats], rows: Rows) -> dict[str, SkyCoord]:
 
 def _extra_columns(table: RawTable, layout: RowLayout, measured: Used) -> dict[str, Any]:
     """Return the columns that hold something and have no role, by distinct names."""
-    taken = {layout.time, *measured, *layout.absorbed}
+    taken = {layout.time, *measured, *layout.absorbed, table.find("bad")}
     columns = [column for column in range(table.width) if column not in taken]
     extras: dict[str, Any] = {}
     for column, values in zip(columns, table.arrays(columns), strict=True):

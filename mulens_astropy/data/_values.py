@@ -11,6 +11,7 @@ import numpy as np
 from mulens_astropy._numbers import Floats, as_floats, as_number
 from mulens_astropy._text import Heading, RawTable
 from mulens_astropy._warnings import warn
+from mulens_astropy.data._flags import LIMIT
 from mulens_astropy.data._inference import infer_photometry
 from mulens_astropy.data._layout import Layout
 from mulens_astropy.data._options import ReadOptions
@@ -22,7 +23,7 @@ from mulens_astropy.data._raw import (
     as_label,
     zero_point_of,
 )
-from mulens_astropy.data._rows import LIMIT, UNDATED, Rows, split_rows, text_keyword
+from mulens_astropy.data._rows import UNDATED, Rows, split_rows, text_keyword
 from mulens_astropy.exceptions import DataError, DataWarning
 
 _UNIT_SUFFIX = r"(?:[mun]?Jy|(?<=[_ ])(?i:mmag))$"

@@ -213,8 +213,9 @@ def test_asassn(photometry):
 def test_asassn_sky_patrol_2():
     text = "# ASAS-SN\nJD,Flux,Flux Error,Mag,Mag Error,Limit,FWHM,Filter,Quality,Camera\n"
     text += "2459000.5,10,0.2,13.9,0.02,17,1.5,g,G,bn\n2459001.5,30,0.2,12.7,0.01,17,1.5,g,B,bn\n"
-    (data,) = parse_quietly(text)
-    assert data["bad"].tolist() == [False, True]
+    (data,) = parse_quietly(text + "2459002.5,10,0.2,13.9,0.02,17,1.5,g,U,bn\n")
+    assert data["bad"].tolist() == [False, True, True]
+    assert parse_quietly(text.replace(",G,", ",U,"))[0]["bad"].all()
     assert data.mag[0].value == pytest.approx(13.9, abs=1e-3)
 
 
@@ -224,6 +225,87 @@ def test_aavso():
     assert (first.time_system, first.jd[0].value) == ("JD_UTC", 2459000.5)
     assert first["bad"].tolist() == [False, True, True]
     assert second.mag[0].value == pytest.approx(14.5)
+
+
+def aavso_download(*rows):
+    header = "JD,Magnitude,Uncertainty,Band,Observer Code,Validation Flag,Star Name,"
+    lines = [f"{2459000.5 + day},12,0.02,V,AAA,{row}" for day, row in enumerate(rows)]
+    return "\n".join([f"{header}Measurement Method,Comp Star 1", *lines])
+
+
+def test_aavso_flags_and_methods():
+    rows = [
+        "V,X,STD,1",
+        "Z,X,,2",
+        "D,X,STD,1",
+        "Q,X,STD,1",
+        "V,X,STEP,1",
+        "V,X,DIFF,1",
+        "V,X,DIFF,2",
+    ]
+    assert {data.name: data["bad"].tolist() for data in parse_quietly(aavso_download(*rows))} == {
+        "X V": [False, False, True, True, True],
+        "X V minus 1": [False],
+        "X V minus 2": [False],
+    }
+
+
+def test_an_aavso_download_is_of_one_star():
+    rows = [f"V,{name},STD," for name in ("v0123 sgr", "V123 SGR", "V123 SGR", "V123SGR")]
+    data = parse_one(aavso_download(*rows))
+    assert (data.name, data["Star Name"][0]) == ("V123 SGR V", "v0123 sgr")
+    with pytest.warns(DataWarning, match="'V124 SGR'.*one star.*format='plain'"):
+        assert len(parse_one(aavso_download(*rows, "V,V124 SGR,STD,"))) == 5
+
+
+@pytest.mark.parametrize("header", ["", "#NAME,DATE,MAG,MERR,FILT,TRANS,MTYPE,CNAME,CMAG,NOTES\n"])
+@pytest.mark.parametrize("date", ["JD", "HJD"])
+def test_an_aavso_report(header, date):
+    text = f"#TYPE=Extended\n#OBSCODE=AAA\n#DELIM=,\n#DATE={date}\n{header}"
+    text += "X,2459000.5,11.2,0.003,V,NO,STD,105,10.5,na\n"
+    text += "X,2459001.5,0.7,0.003,V,NO,DIF,105,10.5,na\n"
+    standard, differential = parse(text)
+    assert (standard.name, differential.name, standard.band) == ("X V", "X V minus 105", "V")
+    assert (standard.time_system, standard.jd[0].value) == (f"{date}_UTC", 2459000.5)
+    assert_allclose([standard.mag[0].value, differential.mag[0].value], [11.2, 0.7])
+    assert parse_one(text.replace("STD", "DIF")).name == "X V"
+
+
+def test_ztf_forced_photometry():
+    text = " index, field, filter, infobitssci, zpdiff, jd, rfid, forcediffimflux, "
+    text += """forcediffimfluxunc, procstatus
+#
+ 0 663 ZTF_r 1 25.0 2458204.7 11 1000.0 50.0 0
+ 1 663 ZTF_r 33554432 25.0 2458205.7 11 1000.0 50.0 0
+ 2 663 ZTF_r 0 27.5 2458206.7 11 10000.0 500.0 56,57
+ 3 663 ZTF_g 0 25.0 2458207.7 12 700.0 50.0 0
+"""
+    green, red = parse_quietly(text)
+    assert (green.name, red.name, red.time_system) == ("test ZTF_g", "test ZTF_r", "JD_UTC")
+    assert red["bad"].tolist() == [False, True, True]
+    assert_allclose(red.mag.value, 17.5)
+    text += " 4 1706 ZTF_r 0 25.0 2458208.7 21 1300.0 50.0 0\n"
+    names = [data.name.removeprefix("test ") for data in parse_quietly(text)]
+    assert names == ["ZTF_g field 663", "ZTF_r field 1706", "ZTF_r field 663"]
+    assert len(parse_quietly(text.replace("1706", "663"))) == 3
+
+
+@pytest.mark.parametrize(
+    ("flux", "flag", "applies"),
+    [
+        ("scienceFlux", "forced_PsfFlux_flag", True),
+        ("psfFlux", "forced_PsfFlux_flag", False),
+        ("psfDiffFlux", "diff_PixelFlags_nodataCenter", True),
+        ("psfFlux", "diff_PixelFlags_nodataCenter", False),
+        ("psfFlux", "invalidPsfFlag", True),
+        ("psfFlux", "pixelFlags_nodataCenter", True),
+        ("psfFlux", "psfFlux_flag_noGoodPixels", True),
+        ("psfFlux", "psfDiffFlux_flag", False),
+    ],
+)
+def test_rubins_flags_apply_to_their_own_fluxes(flux, flag, applies):
+    text = f"expMidptMJD,{flux},{flux}Err,{flag}\n61000.1,1000,4,False\n61001.1,1000,4,True\n"
+    assert parse_quietly(text)[0]["bad"].tolist() == [False, applies]
 
 
 def test_rubin():

@@ -407,3 +407,55 @@ def test_a_dictionary_of_columns_says_what_they_hold():
     assert (data.time_system, data.zero_point) == ("JD_UTC", pytest.approx(16.4))
     with pytest.raises(InputError, match="keys of columns must be"):
         parse(text, columns={"MJD": 0, "mag": 1, "flux_err": 2})
+
+
+def flagged(name, cells, header="HJD,mag,err", row="18,0.1", **options):
+    """Return which rows are bad, as a digit for each."""
+    rows = [f"{JD[0] + day},{row},{cell}" for day, cell in enumerate(cells.split(","))]
+    data = parse_one("\n".join([f"{header},{name}", *rows]), **options)
+    return "".join(str(int(bad)) for bad in data["bad"])
+
+
+@pytest.mark.parametrize("options", [{}, {"columns": (0, 1, 2)}])
+@pytest.mark.parametrize(
+    ("name", "cells", "bad"),
+    [
+        ("quality", "G,G,B,U,g", "00110"),
+        ("quality", "good,poor,,ok", "0110"),
+        ("flag", "0,0.0,,4,sat", "00011"),
+        ("outlier", "no,yes,maybe,,no", "01100"),
+        ("rejected", "0,1,2,0", "0110"),
+        ("use", "1,0,?,-1,1", "01110"),
+        ("use", ",0,,", "0100"),
+        ("upper_limit", "0,1,x,0", "0110"),
+        ("detected", "T,F,U,T", "0110"),
+    ],
+)
+def test_an_unknown_value_flags_its_own_row_and_hides_no_other(name, cells, bad, options):
+    with pytest.warns(DataWarning, match="Flagged as bad"):
+        assert flagged(name, cells, **options) == bad
+
+
+@pytest.mark.filterwarnings("ignore:Flagged as bad")
+@pytest.mark.parametrize(
+    ("name", "cells", "bad"),
+    [("quality", "A,B,C", "000"), ("quality", "U,U", "00"), ("outlier", "0.1,0.3,1", "001")],
+)
+def test_a_flag_with_no_known_good_value_gives_a_warning(name, cells, bad):
+    with pytest.warns(DataWarning, match=f"not clear which values of column '{name}'"):
+        assert flagged(name, cells) == bad
+
+
+@pytest.mark.filterwarnings("ignore:Flagged as bad")
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("hjd,mag,magerr,catflags", "18,0.1,0"),
+        ("JD,Magnitude,Uncertainty,Observer Code", "18,0.1,AAA"),
+        ("JD,Flux,Flux Error,Mag,Mag Error,Limit,FWHM,Camera", "10,1,14,0.1,17.5,2,bn"),
+    ],
+)
+def test_flags_added_to_a_surveys_table_count_too(header, row):
+    assert flagged("outlier", "0,1,0", header, row) == "010"
+    with pytest.warns(DataWarning, match="not clear which values"):
+        flagged("mask", "1,1,0", header, row)

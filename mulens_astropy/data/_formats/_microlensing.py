@@ -186,8 +186,7 @@ def _roman_layouts(table: RawTable, options: ReadOptions) -> list[Layout]:
             photometry=layout.photometry or options.photometry or "mag",
             time_system="BJD_TDB",
             band=band[1] if band else None,
-            faults=layout.faults
-            | ({} if saturated is None else {"saturated": table.flags(saturated)}),
+            faults={} if saturated is None else {"saturated": table.flags(saturated)},
             position=position(table),
             meta={"credit": "Roman microlensing data challenge (simulated)"},
             assumed=() if options.time_system else ("BJD means BJD_TDB",),

@@ -1,4 +1,4 @@
-"""The photometry of the surveys that cover much of the sky, and of the AAVSO."""
+"""The photometry of the surveys that cover much of the sky."""
 
 import re
 from collections.abc import Callable
@@ -9,7 +9,10 @@ import numpy as np
 
 from mulens_astropy._numbers import Flags
 from mulens_astropy._text import RawTable
+from mulens_astropy.data._columns import matching
 from mulens_astropy.data._dates import MJD_ZERO
+from mulens_astropy.data._flags import LIMIT, rows_other_than
+from mulens_astropy.data._formats._aavso import AAVSO
 from mulens_astropy.data._layout import (
     Layout,
     Survey,
@@ -19,16 +22,11 @@ from mulens_astropy.data._layout import (
     require,
 )
 from mulens_astropy.data._options import ReadOptions
-from mulens_astropy.data._rows import LIMIT
+from mulens_astropy.data._rows import with_label
 
 _RUBIN_TIMES = ("midpointmjdtai", "midpointtai", "expmidptmjd", "mjdtai", "mjd")
 _RUBIN_FLUXES = ("psfflux", "psflux")
-_RUBIN_FLAGS = (
-    "pixelflagssaturatedcenter",
-    "pixelflagscrcenter",
-    "pixelflagsnodata",
-    "pixelflagsedge",
-)
+_RUBIN_FLAGS = "pixelflags(?:saturatedcenter|crcenter|nodata(?:center)?|edge)|invalidpsfflag"
 _GAIA_ZERO_POINTS = {
     "G": 25.68737,
     "BP": 25.33854,
@@ -124,9 +122,35 @@ def _ztf_layouts(table: RawTable, options: ReadOptions) -> list[Layout]:
             time_system="HJD_UTC" if "hjd" in table.keys else "JD_UTC",
             labels={role: table.texts(n) for role, n in columns.items() if n is not None},
             faults={"with catflags set": table.flags(require(table, "ZTF", "catflags"))},
+            own_flags=(table.find("catflags"),),
             absorbed=tuple(columns.values()),
             position=position(table),
             meta={"credit": "Zwicky Transient Facility, through IRSA"},
+        )
+    ]
+
+
+def _ztf_forced_layouts(table: RawTable, options: ReadOptions) -> list[Layout]:
+    """Read ZTF's forced photometry, in which each reference image has its own zero of flux."""
+    usual = [table.find(key) for key in ("jd", "forcediffimflux", "forcediffimfluxunc")]
+    found = [column for column in usual if column is not None]
+    is_usual = found == usual and options.photometry != "mag"
+    layout = general_layout(table, options, found if is_usual else None)
+    labels, faults = layout.labels, {}
+    for key in ("field", "ccdid", "qid", "rfid"):
+        if (column := table.find(key)) is not None:
+            labels = with_label(labels, key, [f"{key} {cell}" for cell in table.texts(column)])
+    if (bits := table.find("infobitssci")) is not None:
+        faults["with infobitssci of 2**25 or more"] = table.numbers(bits) >= 2**25
+    if (status := table.find("procstatus")) is not None:
+        faults["with procstatus set"] = rows_other_than({"0"}, table, status)
+    return [
+        replace(
+            layout,
+            labels=labels,
+            faults=faults,
+            meta={"credit": "Zwicky Transient Facility, forced-photometry service"},
+            assumed=("difference fluxes, positive when brighter",) if is_usual else (),
         )
     ]
 
@@ -168,13 +192,15 @@ def _asassn_layouts(table: RawTable, options: ReadOptions) -> list[Layout]:
     if (options.photometry or ("flux" if table.is_filled(flux) else "mag")) == "flux":
         columns = (flux, require(table, "ASAS-SN", "fluxerr", "fluxerror"))
     time = require(table, "ASAS-SN", "hjd", "jd")
-    layout = general_layout(table, replace(options, columns=options.columns or (time, *columns)))
+    layout = general_layout(table, options, (time, *columns))
+    quality = table.find("quality")
     limits = table.limits(mag) | (table.numbers(mag_err) > 90)
     return [
         replace(
             layout,
             flux_unit=u.mJy,
-            faults={LIMIT: limits} | layout.faults,
+            faults={LIMIT: limits, "not of quality G": rows_other_than({"g"}, table, quality)},
+            own_flags=(quality,),
             meta={"credit": "All-Sky Automated Survey for Supernovae (ASAS-SN)"},
         )
     ]
@@ -185,21 +211,6 @@ def _is_asassn(table: RawTable) -> bool:
     if flux is None or not ({"camera", "mag"} <= keys and keys & {"magerr", "magerror"}):
         return False
     return {"limit", "fwhm"} <= keys or "mjy" in table.headings[flux].name.lower()
-
-
-def _aavso_layouts(table: RawTable, options: ReadOptions) -> list[Layout]:
-    """Read the AAVSO's downloads, in which only a few observers fill in the HJD."""
-    columns = [require(table, "AAVSO", key) for key in ("jd", "magnitude", "uncertainty")]
-    layout = general_layout(table, replace(options, columns=options.columns or columns))
-    validation = table.find("validationflag")
-    codes = [""] * len(table) if validation is None else table.texts(validation)
-    return [
-        replace(
-            layout,
-            faults=layout.faults | {"marked discrepant": np.isin(codes, ("T", "Y"))},
-            meta={"credit": "AAVSO International Database and its observers"},
-        )
-    ]
 
 
 def _rubin_layouts(table: RawTable, options: ReadOptions) -> list[Layout]:
@@ -214,10 +225,12 @@ def _rubin_layouts(table: RawTable, options: ReadOptions) -> list[Layout]:
         "star": table.find("diaobjectid", "objectid"),
         "band": table.find("band", "filtername"),
     }
-    flags = [
-        table.flags(n) for n in map(table.find, (f"{key}flag", *_RUBIN_FLAGS)) if n is not None
-    ]
     is_difference = "diff" in key or (key in _RUBIN_FLUXES and "diasourceid" in table.keys)
+    flux = key.replace("mag", "flux")
+    names = [f"{flux}flag.*", _RUBIN_FLAGS]
+    names += ["forcedpsffluxflag.*"] * (flux == "scienceflux")
+    names += ["diffpixelflagsnodatacenter"] * is_difference
+    flags = [table.flags(column) for column in matching(table.keys, "|".join(names))]
     return [
         Layout(
             time,
@@ -251,8 +264,9 @@ SURVEYS = (
     Survey("gaia_alerts", _gaia_alerts_layouts, _has_keys("averagemag")),
     Survey("gaia_dr3", _gaia_dr3_layouts, _is_gaia_dr3),
     Survey("ztf", _ztf_layouts, _has_keys("catflags", "mag")),
+    Survey("ztf_forced", _ztf_forced_layouts, _has_keys("forcediffimflux")),
     Survey("atlas", _atlas_layouts, _has_keys("mjd", "m", "ujy", "dujy", "f")),
     Survey("asassn", _asassn_layouts, _is_asassn),
-    Survey("aavso", _aavso_layouts, _has_keys("jd", "magnitude", "uncertainty", "observercode")),
+    AAVSO,
     Survey("rubin", _rubin_layouts, _is_rubin),
 )
