@@ -77,6 +77,20 @@ def warn(message: str, category: type[Warning] = MulensWarning) -> None:
     warnings.warn_explicit(message, category, file, line, module, registry)
 
 
+def import_astroquery() -> None:
+    """Import astroquery, and leave the handling of warnings as it was.
+
+    Its first import sends all of astropy's warnings, and so ours, to its own logger. They would
+    then escape any `warnings.catch_warnings` or `logging.captureWarnings` that is in effect.
+    """
+    with _lock:
+        if "astroquery" not in sys.modules:
+            from astroquery import log
+
+            if log.warnings_logging_enabled():
+                log.disable_warnings_logging()
+
+
 def is_library(file: str) -> bool:
     """Whether a source file belongs to Python or to an installed package, and not to the user."""
     return file.startswith(_LIBRARIES)

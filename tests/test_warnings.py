@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -77,3 +79,40 @@ def test_the_package_warns_through_one_function():
     files = Path(mu.__file__).parent.rglob("*.py")
     direct = [f.name for f in files if re.search(r"warnings\.warn\(", f.read_text("utf-8"))]
     assert not direct
+
+
+FIRST_QUERY = """
+import sys, warnings
+from pathlib import Path
+from unittest import mock
+import mulens_astropy as mu
+from mulens_astropy.exceptions import DataWarning, ServiceError
+from tests.archives import simulated
+from tests.archives.archive_server import serve_archives
+
+def solutions():
+    with serve_archives(Path(sys.argv[1])) as server:
+        server.files |= simulated.files()
+        mu.archives.fetch_solutions("MB08310", cache=False)
+
+def horizons():
+    # The address of Horizons cannot be changed before astroquery is imported.
+    with mock.patch("mulens_astropy.ephemeris._horizons_query.download", return_value=b""):
+        try:
+            mu.Ephemeris.from_horizons("Spitzer", 2457000, 2457010, cache=False)
+        except ServiceError:
+            pass
+
+assert "astroquery" not in sys.modules
+with warnings.catch_warnings(record=True, action="always") as caught:
+    {query}()
+    mu.MulensData.from_fluxes([2460000.5], 1.0, -1.0)
+assert "astroquery" in sys.modules
+assert DataWarning in [warning.category for warning in caught]
+"""
+
+
+@pytest.mark.parametrize("query", ["solutions", "horizons"])
+def test_the_first_query_leaves_warnings_to_whoever_catches_them(query, tmp_path):
+    command = [sys.executable, "-c", FIRST_QUERY.format(query=query), tmp_path]
+    subprocess.run(command, check=True, cwd=Path(__file__).parents[1])

@@ -12,6 +12,7 @@ from astropy.table import QTable
 
 from mulens_astropy._config import conf
 from mulens_astropy._http import address, plain_text
+from mulens_astropy._warnings import import_astroquery
 from mulens_astropy.archives._client import Client, csv_rows, position
 from mulens_astropy.archives._names import (
     FIRST_SEASON,
@@ -53,6 +54,7 @@ def query(client: Client, lens: LensName) -> QTable:
     service = address(conf.exoplanet_archive_url, "TAP")
 
     def ask() -> bytes:
+        import_astroquery()
         from mulens_astropy.archives._tap import ml_rows
 
         return ml_rows(service, where)

@@ -15,6 +15,7 @@ import numpy as np
 from astropy.config import get_cache_dir_path
 
 from mulens_astropy._http import CacheMode, download, read_or_download
+from mulens_astropy._warnings import import_astroquery
 from mulens_astropy.ephemeris import _horizons_text
 from mulens_astropy.ephemeris._frames import Rows
 from mulens_astropy.exceptions import InputError, ServiceError
@@ -60,6 +61,7 @@ class Query:
 
     def rows(self, cache: CacheMode) -> Rows:
         """Return the answer, from the cache or the service."""
+        import_astroquery()
         from astroquery import jplhorizons
 
         server = jplhorizons.conf.horizons_server
