@@ -1,21 +1,25 @@
 """Converters of events, with their datasets and noise models."""
 
 import dataclasses
+import re
 from typing import Any
 
+import astropy.units as u
+import numpy as np
 from asdf.extension import Converter
 from asdf.treeutil import walk_and_modify
-from astropy.table import QTable
+from astropy.table import Column, QTable
 
 from mulens_astropy._asdf import EVENT_TYPES, tags_of
 from mulens_astropy._asdf._models import in_memory
 from mulens_astropy._asdf._settings import build
-from mulens_astropy.data import AstrometryData, Dataset, MulensData
+from mulens_astropy.data import AstrometryData, Dataset, MulensData, decode_name, encode_name
 from mulens_astropy.event import CorrelatedNoise, Event, StudentT, options_of
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.times import as_time
 
 _DATASETS = {kind.__name__: kind for kind in (MulensData, AstrometryData)}
+_FUNCTION_UNIT = "mulens_astropy_unit"
 _NOISE_MODELS = {kind.__name__: kind for kind in (StudentT, CorrelatedNoise)}
 
 
@@ -57,14 +61,35 @@ class DatasetConverter(Converter):
 
     def to_yaml_tree(self, data: Dataset, tag: str, ctx: Any) -> dict[str, Any]:
         columns = {name: data[name] for name in data.colnames} | {"time": data.jd}
+        table = QTable({_stored_name(name): _stored(column) for name, column in columns.items()})
         meta = {"time_system": data.time_system} | dict(data.meta)
-        return {"kind": type(data).__name__, "table": QTable(columns), "meta": meta}
+        return {"kind": type(data).__name__, "table": table, "meta": meta}
 
     def from_yaml_tree(self, node: dict[str, Any], tag: str, ctx: Any) -> Dataset:
         table, meta = node["table"], walk_and_modify(node["meta"], in_memory)
-        columns = {name: table[name] for name in table.colnames}
+        columns = {decode_name(name): _restored(table[name]) for name in table.colnames}
         columns["time"] = as_time(table["time"].value.copy(), meta["time_system"])
         return _DATASETS[node["kind"]](columns, meta=meta, copy=True)
+
+
+def _stored_name(name: str) -> str:
+    # ASDF's schema demands one of these characters in the name of a column.
+    return encode_name(name, is_allowed=re.search("[A-Za-z_]", name) is not None)
+
+
+def _stored(column: Any) -> Any:
+    """Replace what the readers keep but ASDF cannot: long text, and units such as AB magnitudes."""
+    if isinstance(column, u.FunctionQuantity):
+        return Column(column.value, meta={_FUNCTION_UNIT: str(column.unit)})
+    is_object = isinstance(column, Column) and column.dtype == object
+    if is_object and all(isinstance(cell, str) for cell in np.ma.compressed(column)):
+        return column.astype(str)
+    return column
+
+
+def _restored(column: Any) -> Any:
+    unit = column.meta.get(_FUNCTION_UNIT) if isinstance(column, Column) else None
+    return column if unit is None else column.value * u.Unit(unit)
 
 
 class NoiseConverter(Converter):

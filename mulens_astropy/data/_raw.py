@@ -1,5 +1,6 @@
 """Datasets as plain arrays, before they become tables: their settings and their unusable rows."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -98,10 +99,13 @@ def with_unit(values: Floats, unit: Unit | None) -> Floats:
 
 
 def as_label(value: object, name: str) -> str | None:
-    """Return a dataset's name or band."""
+    """Return a dataset's name or band as one line of text, which any file's header can hold."""
     if value is not None and not isinstance(value, str):
         raise InputError(f"{name} must be a string or None, not {value!r:.60}.")
-    return None if value is None else str(value)
+    if value is None:
+        return None
+    # A file name that is not UTF-8 has lone surrogates.
+    return re.sub("[\n\r\0]+", " ", value.encode(errors="backslashreplace").decode())
 
 
 def as_epochs(time: object, time_system: str) -> Floats:

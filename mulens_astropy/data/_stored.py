@@ -7,10 +7,12 @@ from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 import astropy.units as u
+import numpy as np
 from astropy.coordinates import SkyCoord
-from astropy.table import QTable, Table
+from astropy.table import Column, QTable, Table
 
 from mulens_astropy._numbers import as_flags
 from mulens_astropy._text import MemoryTable, RawTable, replace_text
@@ -18,6 +20,8 @@ from mulens_astropy.data._raw import TIME_SYSTEM, Raw, RawDataset, make_meta
 from mulens_astropy.ephemeris import observer_from_plain, observer_to_plain
 from mulens_astropy.exceptions import DataError, InputError
 from mulens_astropy.times import as_days, parse_coords
+
+_ENCODED = "percent-encoded:"
 
 
 @dataclass(frozen=True)
@@ -59,13 +63,36 @@ def write(table: Table, path: object, overwrite: bool) -> None:
         raise DataError(f"Cannot write {path}, which is unchanged: {error}") from error
 
 
+def encode_name(name: str, is_allowed: bool = True) -> str:
+    """Return a column's name, percent-encoded if a format cannot hold it as it is."""
+    if is_allowed and name.isprintable() and name == name.strip() and not name.startswith(_ENCODED):
+        return name
+    return _ENCODED + quote(name, errors="surrogatepass")
+
+
+def decode_name(name: str) -> str:
+    """The inverse of `encode_name`."""
+    if not name.startswith(_ENCODED):
+        return name
+    return unquote(name.removeprefix(_ENCODED), errors="surrogatepass")
+
+
+def _with_exact_text(column: Any) -> Any:
+    """Make ECSV store text as JSON if it has line breaks, at which it would lose rows."""
+    is_text = isinstance(column, Column) and column.dtype.kind == "U" and column.ndim == 1
+    if is_text and not "".join(np.ma.compressed(column)).isprintable():
+        return column.astype(object)
+    return column
+
+
 def to_table(columns: dict[str, Any], meta: dict[str, Any], format: StoredFormat) -> QTable:
     """Return a table whose ``meta`` has the format's version, and plain values for our objects."""
     meta = {format.key: format.version} | meta | {"observer": observer_to_plain(meta["observer"])}
     if meta.get("coords") is not None:
         coords = parse_coords(meta["coords"])
         meta["coords"] = {"ra_deg": float(coords.ra.deg), "dec_deg": float(coords.dec.deg)}
-    return QTable(columns, meta=meta)
+    stored = {encode_name(name): _with_exact_text(column) for name, column in columns.items()}
+    return QTable(stored, meta=meta)
 
 
 def stored_dataset(table: RawTable, format: StoredFormat) -> Table | None:
@@ -111,13 +138,15 @@ def restore(
 
 def _restore_rows(table: Table, format: StoredFormat, overrides: dict[str, Any]) -> RawDataset:
     meta: dict[str, Any] = {"time_system": TIME_SYSTEM} | deepcopy(dict(table.meta))
+    names = {name: name for name in table.colnames if name not in ("time", "bad")}
     if meta.pop(format.key, None):
+        names = {decode_name(name): name for name in names}
         meta["observer"] = observer_from_plain(meta.get("observer"))
         if (coords := meta.get("coords")) is not None:
             meta["coords"] = SkyCoord(coords["ra_deg"], coords["dec_deg"], unit="deg")
     jd = as_days(table["time"], meta["time_system"])
     meta |= overrides
     meta |= make_meta(meta.get("name"), meta.get("observer"), meta["time_system"])
-    others = {name: deepcopy(table[name]) for name in table.colnames if name not in ("time", "bad")}
+    others = {name: deepcopy(table[stored]) for name, stored in names.items()}
     bad = as_flags(table["bad"], "bad", len(jd))
     return RawDataset(jd=jd, bad=bad, meta=meta, extra_columns=others)

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mulens_astropy._asdf import register_extension
-from mulens_astropy.exceptions import InputError, MulensError
+from mulens_astropy._asdf import read_tree, register_extension
+from mulens_astropy.exceptions import InputError
 
 RESULT_FILE = "result.asdf"
 _KEY, _VERSION = "mulens_astropy_search", 1
@@ -27,18 +27,8 @@ def to_bytes(members: Mapping[str, Any]) -> bytes:
 
 def read_members(path: Path, names: list[str]) -> dict[str, Any]:
     """The inverse of `to_bytes`, for a file or for the folder that has it."""
-    import asdf
-
-    register_extension()
     path = path / RESULT_FILE if path.is_dir() else path
-    with path.open("rb") as stream:
-        try:
-            with asdf.open(stream, lazy_load=False, lazy_tree=False, memmap=False) as file:
-                stored = file.tree.get(_KEY)
-        except MulensError:
-            raise
-        except Exception as error:  # asdf, YAML and zlib each have their own
-            raise InputError(f"'{path}' is damaged, or is not an ASDF file: {error}") from error
+    stored = read_tree(path).get(_KEY)
     if not isinstance(stored, dict):
         raise InputError(f"'{path}' does not hold the result of a search. Open it with asdf.open.")
     if stored.get("version") != _VERSION:

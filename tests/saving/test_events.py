@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
-from astropy.table import MaskedColumn
+from astropy.table import MaskedColumn, QTable
 from numpy.testing import assert_array_equal
 from scipy import stats
 
@@ -99,3 +99,28 @@ def test_a_lost_prior_is_named(tmp_path):
     event.model.t_E.prior = stats.norm(16, 1)
     with pytest.warns(MulensWarning, match="priors of .'t_E'"):
         asdf.AsdfFile({"events": event}).write_to(tmp_path / "a")
+
+
+@pytest.mark.parametrize("format", ["asdf", "ecsv"])
+def test_no_column_stops_a_dataset_from_being_stored(format, tmp_path):
+    data = mu.MulensData.from_fluxes(T_0 + np.arange(3.0), 2.0, 0.5, name="caf\udce9\r\nI")
+    names = ["#", "1", "視", " ", '"', "a\nb", "a b", "a\0", "\udce9", "percent-encoded:%23"]
+    for number, name in enumerate(names):
+        data[name] = np.arange(3) + number
+    data["notes"] = ["a\n#b", "c\n\nd", "e\rf"]
+    data["long notes"] = MaskedColumn(["x" * 300, "", "y"], mask=[0, 1, 0], dtype=object)
+    data["limit"] = [20.0, 21, 22] * u.ABmag
+    event, path = mu.Event(mu.PointLens(t_0=T_0, u_0=0.25, t_E=16), data), tmp_path / f"a.{format}"
+    if format == "asdf":
+        asdf.AsdfFile({"events": event}).write_to(path)
+        assert_same_event(load(path), event)
+    else:
+        data.write(path)
+        assert_same_event(mu.Event(event.model, mu.MulensData.read(path)), event)
+
+
+def test_a_name_with_a_line_break_leaves_a_table_readable(tmp_path):
+    lens = mu.PointLens(t_0=T_0, u_0=0.25, t_E=16)
+    data = mu.simulate(lens, T_0 + np.arange(9), mag_err=0.02, seed=1, name="two\nlines")
+    mu.Event(lens, data).objective(["t_E"]).samples([[16.0]]).write(tmp_path / "a.ecsv")
+    assert "source_flux[two lines]" in QTable.read(tmp_path / "a.ecsv").colnames

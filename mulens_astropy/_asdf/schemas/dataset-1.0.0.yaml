@@ -9,7 +9,10 @@ properties:
     description: The name of the class.
     enum: [MulensData, AstrometryData]
   table:
-    description: All the columns. The first, time, holds day numbers in the time system of meta.
+    description: |
+      All the columns. The first, time, holds day numbers in the time system of meta. A name that a
+      table cannot hold is percent-encoded, after the prefix "percent-encoded:". A logarithmic unit
+      is in its column's meta, as mulens_astropy_unit.
   meta:
     description: The settings, such as name, band, observer and zero_point, and anything else.
     type: object
