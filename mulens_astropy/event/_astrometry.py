@@ -288,15 +288,15 @@ class AstrometricSolve:
             angle = math.radians(given)
         else:
             angle, first = 0.0, self.terms.first_shift
-            solved, final = self.priors.solve(system, terms := self.terms_at(values, angle, False))
+            solved, final, of_priors = self.priors.solve(system, self.terms_at(values, 0.0, False))
             angle = math.atan2(solved[first + 1], solved[first])
         if self._knows_angle or self._sizes:
             terms = self.terms_at(values, angle)
             terms[-1, LOW] = least
-            solved, final = self.priors.solve(system, terms)
+            solved, final, of_priors = self.priors.solve(system, terms)
         if not math.isfinite(system[-1].sum() + solved.sum()):
             raise NotFiniteError("The astrometric model is not finite, or cannot meet its priors.")
-        return solved, angle, final, self.priors.residuals(terms, solved)
+        return solved, angle, final, of_priors
 
     def terms_at(self, values: Values, angle: float, is_directed: bool = True) -> Floats:
         """Those of `kernels.linear`. With no direction, any term that needs one is left blank."""

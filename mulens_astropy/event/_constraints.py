@@ -67,6 +67,7 @@ class LinearPriors:
         self.members = list(members)
         self._curved = [k for k, one in enumerate(members) if one.prior.gaussian is None]
         self.are_gaussian = not self._curved
+        self.n_residuals = len(members)
 
     def blank_terms(self, size: int) -> list[Floats]:
         """A term for each prior, with no rows yet."""
@@ -78,7 +79,12 @@ class LinearPriors:
             term[IS_RATIO] = one.name.kind == COLOUR
         return terms
 
-    def solve(self, system: Floats, terms: Floats) -> tuple[Floats, Floats]:
+    def solve(self, system: Floats, terms: Floats) -> tuple[Floats, Floats, list[float]]:
+        """The coefficients, the system with the terms added, and the priors' residuals."""
+        solved, final = self._best(system, terms)
+        return solved, final, self.residuals(terms, solved) if np.isfinite(solved).all() else []
+
+    def _best(self, system: Floats, terms: Floats) -> tuple[Floats, Floats]:
         """`solve_system`, in which a prior that is not Gaussian is replaced by its tangent."""
         if not self._curved:
             return solve_system(system, terms)

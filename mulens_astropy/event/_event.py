@@ -212,7 +212,8 @@ class Event:
         `~astropy.table.QTable`
             The ``dataset``'s name, the day number ``jd`` in the model's time system,
             ``magnification``, ``flux``, ``flux_err``, ``model_flux`` with any trends, ``residual``
-            (data minus model) and ``bad``. Fluxes are bare numbers in each dataset's own units.
+            (data minus model), ``bad``, and ``correlated_flux``: the part of the residual that
+            correlated noise explains, or else 0. Fluxes are bare numbers in each dataset's units.
         """
         prepared, values = self._present()
         basis, solver = prepared.evaluator.magnify(values), prepared.likelihood.solver

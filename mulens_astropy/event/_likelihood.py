@@ -23,7 +23,7 @@ _FIT_COLUMNS = {"source_flux": chi2.SOURCE, "blend_flux": chi2.BLEND}
 
 
 class Likelihood:
-    """A function of completed values, in which the linear coefficients are always at their best.
+    """A function of completed values, with the linear coefficients fitted or integrated out.
 
     Where the solve `is_gaussian`, one kernel gives its chi2. Where it `is_line`, simpler kernels
     give that and its derivatives. Where the model is a Paczynski curve too, it `is_fused`, and one
@@ -86,9 +86,8 @@ class Likelihood:
     @property
     def n_residuals(self) -> int:
         """The length of `residuals`."""
-        return (
-            self.solver.size + len(self.solver.noises) + len(self.solver.constraints.priors.members)
-        )
+        solver = self.solver
+        return solver.size + len(solver.noises) + solver.constraints.priors.n_residuals
 
     def jacobian(self, values: Values, names: Sequence[str], workers: int) -> Values:
         """The derivatives of `residuals` by each name."""
@@ -110,10 +109,11 @@ class Likelihood:
     def gradient(self, values: Values, names: Sequence[str], workers: int) -> Values:
         """The derivatives of `total` by each name."""
         solver, fits = self.solver, np.empty(self._fits_shape)
-        if not solver.is_line:
+        has_priors = bool(solver.constraints.priors.members)
+        if has_priors or not solver.is_line:
             basis, by_name = self._differentiate(values, names, workers)
             solution, result = solver.solve(basis, values), dict[str, float]()
-            if not solver.noises:  # the total is stationary in the coefficients
+            if not (solver.noises or has_priors):  # the total is stationary in the coefficients
                 by_curve = (-2 * solution.coefficients.T[1 : 1 + len(basis)]).repeat(
                     solver.sizes, 1
                 )

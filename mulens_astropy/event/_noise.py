@@ -101,14 +101,7 @@ def whiten(noise: CorrelatedNoise, days: Floats, variances: Floats, curves: Floa
 
     With the covariance factored as L D L^T, they are L^-1 curve and D.
     """
-    celerite = _celerite()
-    if noise.quality is None:
-        # Celerite's Matern term is a limit, which it misses by (eps * timescale)^2.
-        options = {"rho": noise.timescale, "eps": 1e-4 / noise.timescale}
-        term = celerite.terms.Matern32Term(sigma=noise.amplitude, **options)
-    else:
-        term = celerite.terms.SHOTerm(sigma=noise.amplitude, rho=noise.timescale, Q=noise.quality)
-    days = days - days[0]
+    celerite, term, days = _celerite(), _term(noise), days - days[0]
     rates, diagonal, left, right = term.get_celerite_matrices(days, variances)
     try:
         diagonal, right = celerite.driver.factor(
@@ -121,12 +114,39 @@ def whiten(noise: CorrelatedNoise, days: Floats, variances: Floats, curves: Floa
     return diagonal
 
 
+def correlated_flux(
+    noise: NoiseModel | None, days: Floats, variances: Floats, residuals: Floats, at: Floats
+) -> Floats:
+    """The mean of a noise model's process on the days ``at``, which may be in any order, or NaN.
+
+    It is conditioned on the residuals in flux of the good rows, whose white noise has these
+    variances. It is 0 for a model with no process.
+    """
+    mean = np.zeros(at.size)
+    if isinstance(noise, CorrelatedNoise):
+        process = _celerite().GaussianProcess(_term(noise), days - days[0], diag=variances)
+        order = at.argsort()[: np.isfinite(at).sum()]
+        mean[order] = process.predict(residuals, at[order] - days[0])
+    return mean
+
+
 def gaussian_equivalent(noise: StudentT, residuals: Floats) -> tuple[Floats, float]:
     """Residuals whose squares are -2 ln(likelihood), and its constant less that of a Gaussian."""
     dof = noise.dof
     squares = (dof + 1) * np.log1p(residuals**2 / dof)
-    each = 2 * (math.lgamma(dof / 2) - math.lgamma((dof + 1) / 2)) + math.log(dof / 2)
+    if dof < 100:
+        each = 2 * (math.lgamma(dof / 2) - math.lgamma((dof + 1) / 2)) + math.log(dof / 2)
+    else:  # the logarithms cancel, so use their asymptotic series
+        each = 1 / (2 * dof) - dof**-3 / 12 + dof**-5 / 10
     return np.copysign(np.sqrt(squares), residuals), each * residuals.size
+
+
+def curvature_ratios(noise: NoiseModel | None, equivalent: Floats) -> Floats:
+    """For each Gaussian-equivalent residual, its square's curvature over the Gauss-Newton one."""
+    if not isinstance(noise, StudentT):
+        return np.ones(equivalent.size)
+    logarithm = np.maximum(equivalent**2 / (noise.dof + 1), 1e-300)
+    return logarithm / np.expm1(logarithm) - logarithm
 
 
 def rescaled_variances(
@@ -145,6 +165,15 @@ def _set_positive(noise: NoiseModel, name: str, unit: Unit | None) -> None:
     if not (number := as_number(getattr(noise, name), name, unit)) > 0:
         raise ParameterError(f"The noise's {name} must be above zero, not {number}.")
     object.__setattr__(noise, name, number)
+
+
+def _term(noise: CorrelatedNoise) -> Any:
+    terms = _celerite().terms
+    if noise.quality is not None:
+        return terms.SHOTerm(sigma=noise.amplitude, rho=noise.timescale, Q=noise.quality)
+    # Celerite's Matern term is a limit, which it misses by (eps * timescale)^2.
+    eps = 1e-4 / noise.timescale
+    return terms.Matern32Term(sigma=noise.amplitude, rho=noise.timescale, eps=eps)
 
 
 def _celerite() -> Any:

@@ -22,6 +22,7 @@ from mulens_astropy.event._names import (
     NOISE_KINDS,
     Name,
 )
+from mulens_astropy.event._noise import curvature_ratios
 from mulens_astropy.event._photometry import FLUXES, Photometry
 from mulens_astropy.event._preparation import Preparation
 from mulens_astropy.event._priors import LOG, Prior, Priors, collect_priors
@@ -252,7 +253,7 @@ class Posterior:
     def covariance(self, row: list[float]) -> Floats:
         """The inverse of half the Hessian; a variance is inf where that has no curvature."""
         jacobian = self.jacobian(row)
-        hessian = jacobian @ jacobian.T
+        hessian = (jacobian * self._curvature_ratios(row)) @ jacobian.T
         # The residuals leave out the curvature of the likelihood's normalisation.
         for name, text in self.varied.items():
             if name.kind in NOISE_KINDS:
@@ -266,6 +267,18 @@ class Posterior:
         loose = np.flatnonzero((abs(axes[:, ~firm]) > 1e-4).any(axis=1))
         covariance[loose, loose] = np.inf
         return covariance
+
+    def _curvature_ratios(self, row: list[float]) -> Floats:
+        """What corrects each residual's share of the Hessian for heavy tails."""
+        solver, ratios = self.likelihood.solver, np.ones(self.n_residuals)
+        if solver.noises:
+            values = self.values(row)
+            residuals = self.likelihood.solve(values, self.threads).residuals
+            for index, noise in solver.noises.items():
+                span = solver.spans[index]
+                ratios[span] = curvature_ratios(noise.model(values), residuals[span])
+            ratios[: solver.size] = ratios[: solver.size][solver.order]
+        return ratios
 
     def _gradient_derivative(self, row: list[float], index: int) -> Floats:
         def gradient(value: float) -> Floats:

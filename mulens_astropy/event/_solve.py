@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import math
@@ -30,6 +31,7 @@ from mulens_astropy.kernels.jit import Booleans, Floats
 from mulens_astropy.models import Values
 
 _MOST_REWEIGHTINGS = 500
+_MOST_NEWTON_STEPS = 20
 _HELD_COLUMNS = {"source_flux": chi2.HELD_SOURCE, "blend_flux": chi2.HELD_BLEND}
 
 
@@ -49,7 +51,7 @@ class LinearSolution(NamedTuple):
     residuals : ndarray
         Those of the points, whitened, in the order of the basis curves.
     normalisations, prior_residuals : list
-        A residual for each dataset with a noise model, and for each prior on a flux or a colour.
+        A residual for each dataset with a noise model, and those of `LinearPriors.solve`.
     system : ndarray or None
         As in `kernels.linear`, with all constraints added. `LinearSolve.solve` may leave it out.
     reduced : tuple
@@ -69,6 +71,16 @@ class LinearSolution(NamedTuple):
         """-2 ln(probability)."""
         others = (*self.normalisations, *self.prior_residuals)
         return sum(self.chi2.tolist()) + sum(residual**2 for residual in others)
+
+
+class _LeastSquares(NamedTuple):
+    """One weighted solve. ``final`` is the system with the terms, and ``of_data`` that without."""
+
+    solved: Floats
+    residuals: Floats
+    final: Floats
+    of_data: Floats
+    prior_residuals: list[float]
 
 
 def covariance_root(system: Floats | None) -> Floats:
@@ -206,6 +218,12 @@ class LinearSolve:
         if self.is_gaussian:
             total, solved, _ = self.fit_curves(basis, values)
             return total, solved.reshape(len(self.spans), -1)
+        if not self.noises:  # no residuals are needed
+            design = linear.make_design(tuple(basis), self._trends, self.points[0], 0, self.size)
+            found = self._least_squares(design, self.points[1], self.constraints.at(values))
+            total = linear.chi2_at(found.of_data, found.solved)
+            total += sum(residual**2 for residual in found.prior_residuals)
+            return total, found.solved.reshape(len(self.spans), -1)
         solution = self.solve(basis, values)
         return solution.total(), solution.coefficients
 
@@ -247,7 +265,8 @@ class LinearSolve:
             if isinstance(model, CorrelatedNoise):
                 span, days = self.spans[index], self.noises[index].days
                 weights[span] = 1 / whiten(model, days, 1 / weights[span], design[:, span])
-        solved, residuals, system, of_data = self._reweighted(design, weights, terms, models)
+        found = self._reweighted(design, weights, terms, models)
+        solved, residuals, system, of_data, prior_residuals = found
         residuals *= np.sqrt(weights) if models else self.roots
         normalisations = []
         for index, model in models.items():
@@ -264,7 +283,7 @@ class LinearSolve:
             np.add.reduceat(residuals**2, self.edges[:-1]),
             residuals,
             normalisations,
-            self.constraints.priors.residuals(terms, solved),
+            prior_residuals,
             system,
             (design, of_data),
         )
@@ -288,7 +307,7 @@ class LinearSolve:
 
     def _reweighted(
         self, design: Floats, weights: Floats, terms: Floats, models: dict[int, NoiseModel | None]
-    ) -> tuple[Floats, ...]:
+    ) -> _LeastSquares:
         """`_least_squares`, repeated with new weights for as long as heavy tails need it."""
         heavy = {index: model for index, model in models.items() if isinstance(model, StudentT)}
         if not heavy:
@@ -296,36 +315,48 @@ class LinearSolve:
         tails = np.zeros(self.size)
         for index, model in heavy.items():
             tails[self.spans[index]] = 1 / model.dof
-        solved, residuals, *systems = self._least_squares(design.copy(), weights, terms)
-        change = math.inf
-        for step in range(_MOST_REWEIGHTINGS):
-            excess = 1 + tails * weights * residuals**2
-            # Plain reweighting always descends. Newton's curvature is much faster near the end.
-            curvature = np.maximum(2 / excess - 1, 0.1) if change < 0.1 and step < 30 else 1.0
-            working = design.copy()
-            working[-1] += residuals * (1 / curvature - 1)
-            shift = working[-1] - design[-1]
+
+        def improved(last: _LeastSquares, least: float) -> tuple[_LeastSquares, float]:
+            """Newton's step and its squared length, with each relative curvature >= ``least``."""
+            excess = 1 + tails * weights * last.residuals**2
+            curvature = np.maximum(2 / excess - 1, least)
+            curvature[abs(curvature) < 1e-6] = 1e-6
+            working, shift = design.copy(), last.residuals * (1 / curvature - 1)
+            working[-1] += shift
             own = weights * curvature * (1 + tails) / excess
-            solved, found, *systems = self._least_squares(working, own, terms)
-            change, residuals = float(own @ (found - shift - residuals) ** 2), found - shift
+            new = self._least_squares(working, own, terms)
+            new = new._replace(residuals=new.residuals - shift)
+            return new, float(abs(own) @ (new.residuals - last.residuals) ** 2)
+
+        found, change = self._least_squares(design.copy(), weights, terms), math.inf
+        for step in range(_MOST_REWEIGHTINGS):
+            # Plain reweighting always descends. Newton's curvature is much faster near the end.
+            found, change = improved(found, 0.1 if change < 0.1 and step < 30 else 1.0)
             if not change > 1e-16:
                 break
-        return solved, residuals, *systems
+        # Errors, and integrals over priors, need the true curvature, which an outlier lowers.
+        exact, rank = found, np.count_nonzero(found.of_data.diagonal()[:-1])
+        with contextlib.suppress(NotFiniteError):
+            for _ in range(_MOST_NEWTON_STEPS):
+                exact, change = improved(exact, -1.0)
+                if np.count_nonzero(exact.of_data.diagonal()[:-1] > 0) < rank or change > 10:
+                    break
+                if change < 1e-14:
+                    return exact
+        return found
 
-    def _least_squares(self, design: Floats, weights: Floats, terms: Floats) -> tuple[Floats, ...]:
-        """The coefficients, the residuals in flux, and the systems with and without the terms.
-
-        It overwrites ``design``.
-        """
+    def _least_squares(self, design: Floats, weights: Floats, terms: Floats) -> _LeastSquares:
+        """The solution for fixed weights, with its residuals in flux. It overwrites ``design``."""
         system = linear.reduce_design(design, weights, self.edges)
         if not math.isfinite(system[-1].sum()):
             raise self._not_finite(system[-1, :-1].reshape(len(self.spans), -1).sum(axis=1))
-        solved, final = self.constraints.priors.solve(system, terms)
+        solved, final, of_priors = self.constraints.priors.solve(system, terms)
         if not math.isfinite(solved.sum()):
             raise NotFiniteError(
                 "No fluxes of this model satisfy the priors on fluxes and colours."
             )
-        return solved, linear.design_residuals(design, self.edges, system, solved), final, system
+        residuals = linear.design_residuals(design, self.edges, system, solved)
+        return _LeastSquares(solved, residuals, final, system, of_priors)
 
     def _not_finite(self, by_dataset: Floats) -> NotFiniteError:
         return NotFiniteError(

@@ -17,6 +17,7 @@ from mulens_astropy.event._astrometric_tables import draw_terms
 from mulens_astropy.event._evaluator import Basis, Evaluator
 from mulens_astropy.event._joint import JointLikelihood
 from mulens_astropy.event._likelihood import Likelihood
+from mulens_astropy.event._noise import correlated_flux
 from mulens_astropy.event._photometry import Photometry, model_days
 from mulens_astropy.event._posterior import Posterior
 from mulens_astropy.event._solve import LinearSolution, LinearSolve, covariance_root
@@ -90,6 +91,8 @@ def residual_table(
         with np.errstate(invalid="ignore"):  # bad rows may hold anything
             curves = (1.0, *basis, *one.trends.values())
             model_flux = sum(c * curve for c, curve in zip(own, curves, strict=False))
+            residual = flux - model_flux
+            given = one.days, one.flux_err**2, residual[one.rows]
             part = {
                 "dataset": np.full(len(data), one.label),
                 "jd": days * u.day,
@@ -97,8 +100,9 @@ def residual_table(
                 "flux": flux,
                 "flux_err": flux_err,
                 "model_flux": model_flux,
-                "residual": flux - model_flux,
+                "residual": residual,
                 "bad": np.array(data["bad"]),
+                "correlated_flux": correlated_flux(one.noise, *given, days),
             }
         parts.append(part)
     return QTable({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})

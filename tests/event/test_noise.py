@@ -225,3 +225,47 @@ def test_bad_noise_models():
             make()
     with pytest.raises(InputError, match=r"error_scale\[I\]"):
         make_event(noise={0: mu.StudentT()}).renormalised()
+
+
+@pytest.mark.parametrize("dof", [3, 99, 101, 1e4, 1e12, 1e16])
+def test_student_t_is_normalised_at_any_dof(dof):
+    lens = mu.PointLens(t_ref=2460000, t_0=0, u_0=0.1, t_E=20)
+    data = mu.simulate(lens, 2460000 + np.linspace(-50, 50, 200), flux_err=1, seed=1)
+    event = mu.Event(lens, data, noise={0: mu.StudentT(dof)})
+    density = stats.t(dof) if dof < 1e6 else stats.norm()
+    expected = np.sum(density.logpdf(event.residuals()["residual"]) - stats.norm.logpdf(0))
+    assert event.objective(["t_E"]).log_likelihood([20]) == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("dof", [1, 4])
+def test_student_t_errors_are_the_widths_of_the_likelihood(dof):
+    lens = mu.PointLens(t_ref=2460000, t_0=0, u_0=0.3, t_E=20)
+    rng = np.random.default_rng(0)
+    days = 2460000 + rng.uniform(-60, 60, 1500)
+    flux = 100 * lens(days) + rng.standard_t(dof, days.size)
+    event = mu.Event(lens, mu.MulensData.from_fluxes(days, flux, 1.0), noise={0: mu.StudentT(dof)})
+    fit, table = event.objective(["t_E"]), event.fluxes()
+    best = least_squares(fit.residuals, fit.x0, fit.jacobian).x
+    for objective, centre, error in (
+        (fit, best[0], fit.covariance(best)[0, 0] ** 0.5),
+        (event.objective(["source_flux[0]"]), *table["source_flux", "source_flux_err"][0]),
+    ):
+        grid = centre + error * np.linspace(-5, 5, 21)
+        weights = np.exp((objective([centre]) - objective(grid[:, None])) / 2)
+        assert error == pytest.approx(np.cov(grid, aweights=weights, ddof=0) ** 0.5, rel=0.03)
+
+
+def test_the_correlated_flux_is_the_conditional_mean_at_every_row():
+    pytest.importorskip("celerite2")
+    lens = mu.PointLens(t_ref=2460000, t_0=0, u_0=0.3, t_E=20)
+    days = 2460000 + np.random.default_rng(0).uniform(-60, 60, 80)
+    data, other = (mu.simulate(lens, days, flux_err=2, seed=seed) for seed in (1, 2))
+    data["flux"] += 9 * np.sin(days / 3)
+    data["bad"][::7] = True
+    table = mu.Event(lens, [data, other], noise={0: mu.CorrelatedNoise(6, 4)}).residuals()
+    own, good = table[:80], ~table["bad"][:80]
+    lags = np.sqrt(3) * abs(own["jd"].value[:, None] - own["jd"].value[good]) / 4
+    kernel = 36 * (1 + lags) * np.exp(-lags)
+    pulls = np.linalg.solve(kernel[good] + 4 * np.eye(good.sum()), own["residual"][good])
+    assert_allclose(own["correlated_flux"], kernel @ pulls, atol=1e-5)
+    assert not table["correlated_flux"][80:].any()
