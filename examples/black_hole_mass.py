@@ -8,7 +8,7 @@ one chi2.
 
 The data are simulated, to resemble those of OGLE-2011-BLG-0462 (Sahu et al. 2022, ApJ 933, 83): an
 event of 270 days, caused by 7.1 solar masses at 1.6 kpc, with eight epochs of HST over six years.
-No real astrometry has been tried with this package. To try yours, read it with
+:doc:`/astrometry` has a fit of that event's real data. To fit yours, read it with
 `mulens_astropy.AstrometryData.read` (:doc:`/astrometric_data`) in place of the simulation.
 """
 
@@ -78,7 +78,7 @@ best = {sign: min((x for x in minima if sign * x[1] > 0), key=fit) for sign in (
 # ``samples`` turns a chain into a table with every derived value. Here the chain is drawn from the
 # Gaussian approximation; for a paper, run a sampler on ``fit.log_probability``.
 
-print("Simulated data like those of OGLE-2011-BLG-0462. No real astrometry has been tried.")
+print("Simulated data like those of OGLE-2011-BLG-0462.")
 true_mass = theta_E / (mu.physical.KAPPA * np.hypot(truth.pi_E_N, truth.pi_E_E))
 print(f"The simulation has a lens of {true_mass:.2f}.")
 for x in sorted(best.values(), key=fit):

@@ -139,7 +139,6 @@ def test_both_solutions_give_the_black_holes_mass(run, capsys):
     run("black_hole_mass")
     text = capsys.readouterr().out
     assert "Simulated" in text
-    assert "No real astrometry has been tried" in text
     for name, (truth, largest_error) in expected.items():
         found = re.findall(rf"^{name} = (\S+) \+- (\S+)", text, re.MULTILINE)
         assert len(found) == 2
