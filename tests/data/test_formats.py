@@ -254,8 +254,10 @@ def test_an_aavso_download_is_of_one_star():
     rows = [f"V,{name},STD," for name in ("v0123 sgr", "V123 SGR", "V123 SGR", "V123SGR")]
     data = parse_one(aavso_download(*rows))
     assert (data.name, data["Star Name"][0]) == ("V123 SGR V", "v0123 sgr")
-    with pytest.warns(DataWarning, match="'V124 SGR'.*one star.*format='plain'"):
-        assert len(parse_one(aavso_download(*rows, "V,V124 SGR,STD,"))) == 5
+    text = aavso_download(*rows[1:3], "V,V124 SGR,STD,")
+    with pytest.warns(DataWarning, match="'V124 SGR'.*one star.*rename the column to 'star'"):
+        assert len(parse_one(text)) == 3
+    assert [len(data) for data in parse(text.replace("Star Name", "star"))] == [2, 1]
 
 
 @pytest.mark.parametrize("header", ["", "#NAME,DATE,MAG,MERR,FILT,TRANS,MTYPE,CNAME,CMAG,NOTES\n"])
@@ -269,6 +271,12 @@ def test_an_aavso_report(header, date):
     assert (standard.time_system, standard.jd[0].value) == (f"{date}_UTC", 2459000.5)
     assert_allclose([standard.mag[0].value, differential.mag[0].value], [11.2, 0.7])
     assert parse_one(text.replace("STD", "DIF")).name == "X V"
+
+
+def test_an_aavso_report_with_a_header_is_read_by_its_names():
+    text = "#TYPE=EXTENDED\nMTYPE,MAG,DATE,MERR,FILT,TRANS,NAME,CNAME\n"
+    text += "STD,11.2,2459000.5,0.003,V,NO,X,105\nDIF,0.7,2459001.5,0.003,V,NO,X,105\n"
+    assert_allclose([data.mag[0].value for data in parse(text)], [11.2, 0.7])
 
 
 def test_ztf_forced_photometry():

@@ -8,6 +8,7 @@ from astropy.table import Table
 from numpy.testing import assert_allclose
 
 from mulens_astropy import MulensData
+from mulens_astropy.data import options_from_text
 from mulens_astropy.exceptions import DataError, DataWarning, InputError
 from tests.data.files import ERR, JD, MAG, assert_is_the_table, parse, parse_one, table_text
 
@@ -407,6 +408,13 @@ def test_a_dictionary_of_columns_says_what_they_hold():
     assert (data.time_system, data.zero_point) == ("JD_UTC", pytest.approx(16.4))
     with pytest.raises(InputError, match="keys of columns must be"):
         parse(text, columns={"MJD": 0, "mag": 1, "flux_err": 2})
+
+
+def test_a_command_line_gives_a_dictionary_as_in_python():
+    options = options_from_text({"columns": "{'MJD': 'a', 'mag': 1, 'mag_err': 2}"})
+    assert_is_the_table(parse_one(table_text("a b c", offset=2400000.5), **options))
+    with pytest.raises(InputError, match="not a dictionary"):
+        options_from_text({"columns": "{MJD: a}"})
 
 
 def flagged(name, cells, header="HJD,mag,err", row="18,0.1", **options):

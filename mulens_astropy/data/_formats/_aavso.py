@@ -22,9 +22,7 @@ _ACCEPTED = ("", "v", "g", "z", "p", "u")
 
 def _layouts(table: RawTable, options: ReadOptions) -> list[Layout]:
     if _is_report(table):
-        layout = _report_layout(table)
-        method, comparison = _REPORT.index("mtype"), _REPORT.index("cname")
-        return [_by_method(layout, table, method, comparison)]
+        return [_report_layout(table, options)]
     layout = _download_layout(table, options)
     return [_by_method(layout, table, table.find("measurementmethod"), table.find("compstar1"))]
 
@@ -45,7 +43,7 @@ def _download_layout(table: RawTable, options: ReadOptions) -> Layout:
     if len({re.sub(r"[\W_]|(?<!\d)0+", "", name.upper()) for name in names}) > 1:
         warn(
             f"{table.title}: the rows of {names!r:.200} are read as one star. If these are "
-            "several stars, give format='plain'.",
+            "several stars, rename the column to 'star'.",
             DataWarning,
         )
     absorbed = [column for column in layout.absorbed if column != star or len(names) == 1]
@@ -53,9 +51,13 @@ def _download_layout(table: RawTable, options: ReadOptions) -> Layout:
     return replace(layout, labels=labels, absorbed=absorbed)
 
 
-def _report_layout(table: RawTable) -> Layout:
+def _report_layout(table: RawTable, options: ReadOptions) -> Layout:
     """Read the Extended Format, whose columns have a fixed order and need no header."""
-    return Layout(
+    if any(table.keys):
+        usual = [require(table, "AAVSO", key) for key in _REPORT[1:4]]
+        layout = general_layout(table, options, usual)
+        return _by_method(layout, table, table.find("mtype"), table.find("cname"))
+    layout = Layout(
         1,
         2,
         3,
@@ -64,6 +66,7 @@ def _report_layout(table: RawTable) -> Layout:
         absorbed=(0, 4),
         column_names=[name.upper() for name in _REPORT],
     )
+    return _by_method(layout, table, _REPORT.index("mtype"), _REPORT.index("cname"))
 
 
 def _by_method(layout: Layout, table: RawTable, method: int | None, star: int | None) -> Layout:
@@ -83,10 +86,11 @@ def _by_method(layout: Layout, table: RawTable, method: int | None, star: int | 
 
 
 def _is_report(table: RawTable) -> bool:
+    if any(table.keys):
+        return {"date", "mag", "merr", "mtype"} <= set(table.keys)
     is_declared = any(re.match(r"\W*type ?= ?extended", note.lower()) for note in table.notes)
-    if is_declared and table.width >= len(_REPORT):
-        return table.is_numeric(1) and table.has_words(_REPORT.index("mtype"))
-    return tuple(table.keys[: len(_REPORT)]) == _REPORT
+    is_wide = table.width >= len(_REPORT)
+    return is_declared and is_wide and table.is_numeric(1) and table.has_words(6)
 
 
 def _is_aavso(table: RawTable) -> bool:
