@@ -1,14 +1,18 @@
 """How the commands report errors, warnings and the wait for the compiler."""
 
+import contextlib
+import signal
 import sys
 import warnings
 from collections.abc import Callable
 
 from numba.core.event import Event, Listener, install_listener
 
+from mulens_astropy._commands._signals import Terminated, raising_on_signals
 from mulens_astropy.exceptions import MulensError, MulensWarning
 
-_BAD_INPUT, _INTERRUPTED = 2, 130
+_BAD_INPUT = 2
+_SIGNALLED = 128  # to which a shell adds the number of the signal
 
 
 def run_command(command: Callable[[], int | None]) -> int:
@@ -17,12 +21,21 @@ def run_command(command: Callable[[], int | None]) -> int:
         warnings.simplefilter("always", MulensWarning)
         warnings.showwarning = _WarningPrinter()
         try:
-            return command() or 0
+            with raising_on_signals():
+                return command() or 0
         except (MulensError, OSError) as error:
             print(f"error: {error}", file=sys.stderr)
             return _BAD_INPUT
+        except MemoryError:
+            advice = "Use fewer points or fewer workers, or ask for more memory."
+            print(f"error: There is not enough memory. {advice}", file=sys.stderr)
+            return _BAD_INPUT
+        except Terminated as stop:
+            with contextlib.suppress(OSError):  # the terminal may have gone
+                print(f"Stopped by {stop.signal.name}.", file=sys.stderr)
+            return _SIGNALLED + stop.signal
         except KeyboardInterrupt:
-            return _INTERRUPTED
+            return _SIGNALLED + signal.SIGINT
 
 
 class _WarningPrinter:

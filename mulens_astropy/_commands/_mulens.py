@@ -7,6 +7,7 @@ from pathlib import Path
 
 from mulens_astropy import __version__
 from mulens_astropy._commands._console import run_command
+from mulens_astropy._commands._lists import expand_lists
 
 _SEARCH = """\
 Find the microlensing event in some photometry, and every model that competes to
@@ -16,7 +17,7 @@ ASDF and an HTML report. With no arguments, search a simulated event.
 _SURVEY = """\
 Search many events, each a file, a folder of files or a name in an archive. An
 event that fails is recorded and the rest go on. The same command resumes a run
-that was interrupted. The exit status is 1 if any event is left without a result.
+that was interrupted. The exit status is 1 if an event given gets no result.
 """
 _FILE_OPTIONS = """\
 a file, as NAME=VALUE after it (or before all files, for all of them):
@@ -44,10 +45,11 @@ def mulens(arguments: Sequence[str] | None = None) -> int:
         parser.parse_args(words)  # which exits for --help, --version or a mistake
         parser.print_help()
         return 0
-    # Only a parser with no subcommands can mix files with options.
-    options = commands[words[0]].parse_intermixed_args(words[1:])
 
     def command() -> int:
+        rest = list(expand_lists(words[1:])) if words[0] == "survey" else words[1:]
+        # Only a parser with no subcommands can mix files with options.
+        options = commands[words[0]].parse_intermixed_args(rest)
         from mulens_astropy._commands import _searches
 
         return (_searches.search if words[0] == "search" else _searches.survey)(options)
@@ -84,7 +86,6 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         description=_SURVEY,
         epilog=_FILE_OPTIONS + _SURVEY_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
-        fromfile_prefix_chars="@",
     )
     add = survey.add_argument
     add("words", nargs="+", metavar="EVENT", help="an event, or @FILE with one on each line")

@@ -1,41 +1,35 @@
 """What ``mulens search`` and ``mulens survey`` do."""
 
 import argparse
-import contextlib
 import itertools
-import multiprocessing
 import os
-import signal
 from collections import Counter
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-import astropy.units as u
-from astropy.coordinates import SkyCoord
-from astropy.table import Table
-
+from mulens_astropy._commands._executors import chosen_executor
 from mulens_astropy._commands._simulated import TITLE, simulated_event
 from mulens_astropy._commands._words import sort_words
 from mulens_astropy._warnings import warn
-from mulens_astropy.exceptions import InputError, MissingExtraError
-from mulens_astropy.magnification import check_workers
-from mulens_astropy.search import AnyExecutor, find_solutions
+from mulens_astropy.exceptions import DataWarning, InputError
 from mulens_astropy.survey import (
+    FINISHED,
+    Entry,
     EventFiles,
+    Record,
     check_free,
-    load_datasets,
+    is_coordinates,
+    left_out_by_name,
     printable,
-    search_events,
-    search_options,
+    read_catalogue,
+    run_events,
     write_folder,
 )
 
-Result = TypeVar("Result")
-
 _DEFAULT_FOLDER = "mulens_search"
 _SEARCH_OPTIONS = ("kinds", "effects", "effort", "time_limit", "seed")
+_SURVEY_TIME_LIMIT = 600.0
+_NO_POSITION = "Position: none is known, so parallax is not fitted."
 
 
 def search(options: argparse.Namespace) -> int:
@@ -46,17 +40,19 @@ def search(options: argparse.Namespace) -> int:
     folder = options.output or _new_folder(options.overwrite)
     check_free(folder, options.overwrite)
     if parts:
-        datasets = load_datasets(parts)
         name = ", ".join(part.name for part in parts[:3]) + " and others" * (len(parts) > 3)
     else:
-        print(TITLE, flush=True)
-        datasets, name = list(simulated_event().datasets), TITLE
+        print(name := TITLE, flush=True)
+    chosen = _chosen(options) | {"coords": options.coords} | given
+    origin = "coords=" if given else "--coords"
+    entry = Entry(name, [*parts] or [*simulated_event().datasets], chosen, origin)
+    datasets, position = entry.load()
     for data in datasets:
         if data.meta.get("assumed"):
             print(printable(f"Assumed for {data.name}: {data.meta['assumed']}"), flush=True)
-    chosen = search_options(datasets, _chosen(options) | {"coords": options.coords} | given)
-    with _executor(options) as executor:
-        found = find_solutions(datasets, executor=executor, **chosen)
+    print(printable(_NO_POSITION if position is None else f"Position: {position}."), flush=True)
+    with chosen_executor(options) as executor:
+        found = entry.search(datasets, position, executor=executor)
     listing = repr(found).removeprefix("<SearchResult> ")
     print(listing if found.table["viable"].any() else found.summary, flush=True)
     write_folder(found, folder, name=name, overwrite=options.overwrite)
@@ -67,19 +63,33 @@ def search(options: argparse.Namespace) -> int:
 def survey(options: argparse.Namespace) -> int:
     """Search many events."""
     parts, _ = _read_words([word for word in options.words if word.strip()], allowed=())
-    places = {} if options.catalogue is None else _read_catalogue(options.catalogue)
-    if places and (missing := [part.name for part in parts if part.name not in places]):
-        warn(f"The catalogue lacks {len(missing)} of the events, such as {missing[0]!r}.")
-    events = [(part.name, {"datasets": part, "coords": places.get(part.name)}) for part in parts]
-    choices = {"reports": not options.no_reports, "overwrite": options.overwrite}
-    with _executor(options) as executor:
-        summary = search_events(
-            events, options.output, executor=executor, **choices | _chosen(options)
-        )
-    counts = Counter(summary["status"].tolist())
+    reason = "{} is left out, as it gives a position only from within an event's folder."
+    paths = filter(is_coordinates, (Path(part.place) for part in parts))
+    parts = _without(parts, {path: reason.format(path.name) for path in paths})
+    path, names = options.catalogue, [part.name for part in parts]
+    places = {} if path is None else read_catalogue(path, names)
+    origin = "" if path is None else path.name
+    events = [Entry(part.name, [part], {"coords": places.get(part.name)}, origin) for part in parts]
+    counts = Counter[str]()
+
+    def announce(record: Record, count: int, begun: int, total: int | None) -> None:
+        counts[record.status] += 1
+        notes = [f"warning: {text}" for text in record.warnings]
+        if "position_from" in record.best:
+            position = record.position
+            notes.insert(0, _NO_POSITION if position is None else f"Position: {position}.")
+        lines = [record.progress_line(count, total), *map(printable, notes)]
+        print("\n    ".join(lines), flush=True)
+
+    chosen = {"time_limit": _SURVEY_TIME_LIMIT} | _chosen(options)
+    reports, folder = not options.no_reports, options.output
+    with chosen_executor(options) as executor:
+        summary = run_events(events, folder, executor, announce, chosen, reports, options.overwrite)
     print(", ".join(f"{count} {status}" for status, count in counts.items()), end=". ")
-    print(f"The summary is {options.output / 'summary.ecsv'}.")
-    return int(bool(counts.keys() - {"done", "timed out"}))
+    others = len(summary) - len(events)
+    earlier = f", which also has {others} from earlier runs" if others else ""
+    print(f"The summary is {folder / 'summary.ecsv'}{earlier}.")
+    return int(not counts.keys() <= set(FINISHED))
 
 
 def _read_words(
@@ -91,7 +101,19 @@ def _read_words(
         raise InputError(f"{name}= is not an option of a file, and the search needs no model.")
     if words and not files:
         raise InputError("Name at least one photometry file, folder or event.")
-    return [EventFiles.of(place, texts) for place, texts in files], others
+    parts = [EventFiles.of(place, texts) for place, texts in files]
+    # A shell's * also matches the README and the backups.
+    paths = [path for part in parts if (path := Path(part.place)).is_file()]
+    return _without(parts, left_out_by_name(paths)), others
+
+
+def _without(parts: list[EventFiles], reasons: dict[Path, str]) -> list[EventFiles]:
+    """The parts but for some files, with a warning for each, unless nothing would be left."""
+    if not (rest := [part for part in parts if Path(part.place) not in reasons]):
+        return parts
+    for reason in reasons.values():
+        warn(reason, DataWarning)
+    return rest
 
 
 def _chosen(options: argparse.Namespace) -> dict[str, Any]:
@@ -104,72 +126,3 @@ def _new_folder(overwrite: bool) -> Path:
     numbered = (f"{_DEFAULT_FOLDER}_{number}" for number in itertools.count(2))
     names = itertools.chain([_DEFAULT_FOLDER], numbered)
     return Path(next(name for name in names if overwrite or not os.path.lexists(name)))
-
-
-def _read_catalogue(path: Path) -> dict[str, SkyCoord]:
-    """Each event's place, by its name. Bare numbers are degrees."""
-    try:
-        table = Table.read(path, format="ascii", converters={"name": str})
-        table.rename_columns(table.colnames, [name.lower() for name in table.colnames])
-        ra, dec = table["ra"], table["dec"]
-        if table.has_masked_values and (table["ra", "dec"].has_masked_values):
-            raise ValueError("Some positions are blank.")
-        in_hours = ra.dtype.kind == "U" and all(":" in one or " " in one for one in ra)
-        units = ra.unit or (u.hourangle if in_hours else u.deg), dec.unit or u.deg
-        places = SkyCoord(ra.tolist(), dec.tolist(), unit=units)
-        return dict(zip(map(str, table["name"]), places, strict=True))
-    except (KeyError, ValueError) as error:
-        raise InputError(
-            f"'{path}' must be a text table with the columns name, ra and dec. {error}"
-        ) from error
-
-
-@contextlib.contextmanager
-def _executor(options: argparse.Namespace) -> Iterator[AnyExecutor]:
-    if options.scheduler is not None:
-        if options.workers is not None:
-            raise InputError("Give --workers or --scheduler, not both.")
-        try:
-            from distributed import Client
-        except ImportError:
-            raise MissingExtraError(
-                "--scheduler needs Dask: pip install 'mulens_astropy[dask]'."
-            ) from None
-        with Client(options.scheduler) as client:
-            yield client
-    elif options.workers is None or check_workers(options.workers) == 1:
-        yield None
-    else:
-        with _Processes(check_workers(options.workers)) as processes:
-            try:
-                yield processes
-            except BrokenExecutor as error:
-                raise OSError(f"A worker died, perhaps for lack of memory. {error}") from error
-
-
-class _Processes(Executor):
-    """A pool of processes that starts again when one of them has died, as Dask's workers do."""
-
-    def __init__(self, count: int) -> None:
-        self._count = count
-        self._pool = self._start()
-
-    def submit(self, function: Callable[..., Result], /, *args: Any, **keys: Any) -> Future[Result]:
-        try:
-            return self._pool.submit(function, *args, **keys)
-        except BrokenExecutor:
-            self._pool = self._start()
-            return self._pool.submit(function, *args, **keys)
-
-    def __exit__(self, kind: object, error: object, traceback: object) -> None:
-        """Stop at once, so that an interrupted run does not wait for the events in hand."""
-        if error is not None:
-            for process in multiprocessing.active_children():
-                process.terminate()
-        self._pool.shutdown(cancel_futures=True)
-
-    def _start(self) -> ProcessPoolExecutor:
-        # Ctrl-C is for this process alone, which then ends the others.
-        ignore = signal.SIGINT, signal.SIG_IGN
-        context = multiprocessing.get_context("spawn")
-        return ProcessPoolExecutor(self._count, context, signal.signal, ignore)

@@ -12,7 +12,9 @@ from mulens_astropy._text._files import decode as decode
 from mulens_astropy._text._files import load as load
 from mulens_astropy._text._files import replace_file as replace_file
 from mulens_astropy._text._files import replace_text as replace_text
+from mulens_astropy._text._files import simplify as simplify
 from mulens_astropy._text._files import unpack as unpack
+from mulens_astropy._text._headed import parse_headed as parse_headed
 from mulens_astropy._text._header import Vocabulary as Vocabulary
 from mulens_astropy._text._header import find_keywords as find_keywords
 from mulens_astropy._text._header import is_comment as is_comment

@@ -76,11 +76,11 @@ class InputFile:
     @cached_property
     def head(self) -> str:
         """The start of the text, to recognise its format by."""
-        return _simplify(decode(self.content[:65536])).lstrip()
+        return simplify(decode(self.content[:65536])).lstrip()
 
     def lines(self, *, verbatim: bool = False) -> list[str]:
         """Return the lines without their ends and, unless `verbatim`, in plain characters."""
-        text = decode(self.content) if verbatim else _simplify(decode(self.content))
+        text = decode(self.content) if verbatim else simplify(decode(self.content))
         if text.count("\0") > len(text) / 20:
             raise DataError(f"{self.title} is neither text nor a known binary table format.")
         check_rows(text.count("\n"), self.title)
@@ -179,7 +179,8 @@ def _members(file: InputFile) -> list[InputFile]:
     return sorted(members, key=lambda member: member.filename)
 
 
-def _simplify(text: str) -> str:
+def simplify(text: str) -> str:
+    """Return the text in plain characters."""
     text = unicodedata.normalize("NFKC", text)
     for odd, plain in _LOOKALIKES.items():
         text = text.replace(odd, plain)

@@ -74,18 +74,28 @@ def _could_be_header(
     return vocabulary.count_roles(keys) >= (3 if is_comment else 2)
 
 
-def _names(line: str, delimiter: str | None, filled: list[bool]) -> list[str]:
+def split_header(line: str, delimiter: str | None) -> list[str]:
+    """Return the names in a header. With no delimiter, a unit or an offset stays with its name."""
+    line = _bare_header(line)
+    if delimiter is None:
+        line = _SPACED_UNIT.sub("", _SPACED_OFFSET.sub("-", " ".join(line.split())))
+    return _cells.split(line, delimiter)
+
+
+def _bare_header(line: str) -> str:
+    line = re.sub(r'^( *"?)[#!%/]+ *', r"\1", _cells.join_offsets(line))
+    return _INTRODUCTION.sub("", line, count=1)
+
+
+def _names(header: str, delimiter: str | None, filled: list[bool]) -> list[str]:
     """Split a header in whichever way gives one name for each column."""
-    line = _cells.join_offsets(line)
-    line = _INTRODUCTION.sub("", re.sub(r'^( *"?)[#!%/]+ *', r"\1", line), count=1)
+    line = _bare_header(header)
     if delimiter != "|" and line.startswith("|"):
         return _cells.split(line.strip("| "), "|")
-    tight = _SPACED_UNIT.sub("", _SPACED_OFFSET.sub("-", " ".join(line.split())))
-    words = _cells.split(tight, None)
     splits = [
         _cells.split(line, mark) for mark in (delimiter, ";", ",", "|") if mark and mark in line
     ]
-    splits.append(words)
+    splits.append(split_header(header, None))
     if not _TWO_NAMES.search(line):
         splits.append(re.split(r"\s{2,}|\t", line.strip()))
     for names in splits:

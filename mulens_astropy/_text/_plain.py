@@ -24,8 +24,8 @@ _RULE = re.compile(r"[-=_+|:*~\s]*|```\w*")
 
 def parse_plain(file: InputFile, vocabulary: Vocabulary) -> TextTable:
     """Find the rows, the delimiter, the decimal mark and the header."""
-    lines = _lines(file, vocabulary.subject)
-    numbers = [number for number, line in enumerate(lines) if _has_content(line)]
+    lines = plain_lines(file, vocabulary.subject)
+    numbers = [number for number, line in enumerate(lines) if has_content(line)]
     delimiter = _delimiter([lines[number] for number in numbers[:SAMPLE_ROWS]])
     first = _first_row(lines, numbers, delimiter)
     if first is None:
@@ -67,7 +67,8 @@ def _sections(lines: list[str], numbers: list[int]) -> list[int]:
     ]
 
 
-def _lines(file: InputFile, subject: str) -> list[str]:
+def plain_lines(file: InputFile, subject: str) -> list[str]:
+    """Return the lines, without markup and without the comments at their ends."""
     lines = file.lines()
     if file.head.startswith("<"):
         if "<pre" not in file.head.lower():
@@ -85,7 +86,8 @@ def _without_comment(line: str) -> str:
     return _TRAILING_COMMENT.sub("", line) if is_plain else line
 
 
-def _has_content(line: str) -> bool:
+def has_content(line: str) -> bool:
+    """Return whether a line is neither blank, a comment nor a rule."""
     start = line.lstrip(_FILLER)[:1]
     return start.isdigit() or not (
         is_comment(line.lstrip()) or _RULE.fullmatch(line.strip(_FILLER))

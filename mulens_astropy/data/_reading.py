@@ -1,7 +1,7 @@
 """Reading: find the tables in a file, choose a survey for each, and collect the datasets."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import astropy.units as u
@@ -58,13 +58,18 @@ def format_name(name: str | None, known: Sequence[str]) -> str | None:
     return short
 
 
-def find_tables(file: InputFile, format: str | None, vocabulary: Vocabulary) -> Sequence[RawTable]:
+def find_tables(
+    file: InputFile,
+    format: str | None,
+    vocabulary: Vocabulary,
+    parse_text: Callable[[InputFile, Vocabulary], RawTable] = parse_plain,
+) -> Sequence[RawTable]:
     """Return the tables in a file, or those of them that are named like what is looked for."""
     container = CONTAINERS.get(format or "")
     if container is None:
         choices = [one for one in CONTAINERS.values() if one.is_certain or format != "plain"]
         container = next((one for one in choices if one.detect(file)), None)
-    tables = [parse_plain(file, vocabulary)] if container is None else container.parse(file)
+    tables = [parse_text(file, vocabulary)] if container is None else container.parse(file)
     tables = [table for table in tables if vocabulary.count_roles(table.keys) > 1] or tables
     if len(tables) > 1:
         for number, table in enumerate(tables, 1):

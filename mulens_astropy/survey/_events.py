@@ -5,14 +5,23 @@ from __future__ import annotations
 import hashlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from mulens_astropy._warnings import warn
 from mulens_astropy.archives import fetch
 from mulens_astropy.data import MulensData, options_from_text
-from mulens_astropy.exceptions import DataError, InputError, MulensError
-from mulens_astropy.search import digest
+from mulens_astropy.exceptions import DataError, DataWarning, InputError, MulensError
+from mulens_astropy.search import SearchResult, digest, find_solutions
+from mulens_astropy.survey._positions import Position, first_position, read_coordinates
+from mulens_astropy.survey._selection import (
+    is_coordinates,
+    left_out_by_name,
+    may_hold_measurements,
+    without_copies,
+)
+from mulens_astropy.times import parse_coords
 
 
 @dataclass(frozen=True)
@@ -44,20 +53,37 @@ class EventFiles:
             return []
         if not path.is_dir():
             return [path]
-        files = sorted(p for p in path.iterdir() if p.is_file() and not p.name.startswith("."))
-        if not files:
+        files = [p for p in path.iterdir() if not p.name.startswith(".") or is_coordinates(p)]
+        if not (files := sorted(filter(Path.is_file, files))):
             raise DataError(f"The folder '{path}' has no files.")
         return files
+
+    def left_out(self) -> dict[Path, str]:
+        """Why some files of a folder are not read."""
+        return left_out_by_name(self.paths()) if Path(self.place).is_dir() else {}
 
     def load(self) -> list[MulensData]:
         """Read or download the datasets."""
         options = options_from_text(self.options)
-        if paths := self.paths():
-            return [data for path in paths for data in read_file(path, options)]
-        try:
-            return fetch(self.place, **options)
-        except InputError as error:
-            raise InputError(f"There is no file or folder {self.place!r}. {error}") from error
+        if not (paths := self.paths()):
+            try:
+                return fetch(self.place, **options)
+            except InputError as error:
+                raise InputError(f"There is no file or folder {self.place!r}. {error}") from error
+        datasets, left_out, is_folder = [], self.left_out(), Path(self.place).is_dir()
+        for path in paths:
+            try:
+                if path not in left_out and not is_coordinates(path):
+                    datasets += read_file(path, options)
+            except InputError:
+                if not is_folder or may_hold_measurements(path):
+                    raise
+                left_out[path] = f"{path.name} is left out, as it has no table of measurements."
+        for reason in left_out.values():
+            warn(reason, DataWarning)
+        if is_folder and not datasets:
+            raise DataError(f"The folder '{self.place}' has no photometry.")
+        return datasets
 
 
 Photometry: TypeAlias = (
@@ -67,11 +93,48 @@ Photometry: TypeAlias = (
 
 @dataclass(frozen=True)
 class Entry:
-    """One event of a run: its name, its parts, and its own arguments of the search."""
+    """One event: its name, its parts, its arguments of the search, and what gave their coords."""
 
     name: str
     parts: list[EventFiles | MulensData | Callable[[], Any]]
     options: dict[str, Any]
+    coords_origin: str = "the coords argument"
+
+    def load(self) -> tuple[list[MulensData], Position | None]:
+        """The datasets, and the position: the user's, a coordinates file's or else the data's."""
+        datasets: list[MulensData] = []
+        files: list[Path] = []
+        origins: list[str] = []
+        for part in self.parts:
+            loaded: Any = part
+            origin = "the header of {!r}"
+            if isinstance(part, EventFiles):
+                loaded, paths = part.load(), part.paths()
+                files += filter(is_coordinates, paths)
+                origin = origin if paths else "the archive"
+            elif callable(part):
+                loaded = part()
+            datasets += loaded if isinstance(loaded, list | tuple) else [loaded]
+            origins += [origin] * (len(datasets) - len(origins))
+        if (coords := self.options.get("coords")) is not None:
+            positions = [Position(parse_coords(coords), self.coords_origin)]
+        else:
+            positions = [read_coordinates(path) for path in files] or [
+                Position(parse_coords(coords), origin.format(data.name))
+                for data, origin in zip(datasets, origins, strict=True)
+                if (coords := getattr(data, "meta", {}).get("coords")) is not None
+            ]
+        return without_copies(datasets), first_position(positions)
+
+    def search(
+        self, datasets: list[MulensData], position: Position | None, **more: Any
+    ) -> SearchResult:
+        """Search what `load` gave. The result's coverage says where the position came from."""
+        more["coords"] = None if position is None else position.coords
+        found = find_solutions(datasets, **self.options | more)
+        if position is None:
+            return found
+        return replace(found, coverage=found.coverage | {"position": f"{position}."})
 
     def data_digest(self) -> str:
         """A digest of the photometry, as far as it is known without loading anything."""
@@ -94,21 +157,6 @@ def read_file(path: str | Path, options: dict[str, Any]) -> list[MulensData]:
     return datasets
 
 
-def load_datasets(parts: Iterable[EventFiles | MulensData | Callable[[], Any]]) -> list[MulensData]:
-    """Read, download or call each part of an event."""
-    datasets: list[MulensData] = []
-    for part in parts:
-        loaded = part.load() if isinstance(part, EventFiles) else part() if callable(part) else part
-        datasets += loaded if isinstance(loaded, list | tuple) else [loaded]
-    return datasets
-
-
-def search_options(datasets: Sequence[MulensData], options: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments of a search, with the coords that an archive or a file gave if it has none."""
-    known = [options.get("coords"), *(getattr(one, "meta", {}).get("coords") for one in datasets)]
-    return {**options, "coords": next((one for one in known if one is not None), None)}
-
-
 def entries(events: Mapping[str, Any] | Iterable[Any]) -> Iterator[Entry]:
     """Each of the user's events in turn, with its form checked."""
     if isinstance(events, (str, os.PathLike, MulensData)) or not isinstance(events, Iterable):
@@ -120,6 +168,8 @@ def entries(events: Mapping[str, Any] | Iterable[Any]) -> Iterator[Entry]:
 
 
 def _entry(item: Any) -> Entry:
+    if isinstance(item, Entry):
+        return item
     if isinstance(item, (str, os.PathLike, EventFiles)):
         files = item if isinstance(item, EventFiles) else EventFiles.of(item, {})
         return Entry(files.name, [files], {})
@@ -158,8 +208,9 @@ def _describe(part: EventFiles | MulensData | Callable[[], Any]) -> object:
     if not isinstance(part, EventFiles):
         return "function" if callable(part) else part
     # The content counts and not the place, so that a run can be moved with its data.
-    contents = []
+    contents, left_out = [], part.left_out()
     for path in part.paths():
-        with path.open("rb") as stream:
-            contents.append(hashlib.file_digest(stream, "sha256").hexdigest())
+        if path not in left_out:
+            with path.open("rb") as stream:
+                contents.append(hashlib.file_digest(stream, "sha256").hexdigest())
     return [contents or part.place, part.options]

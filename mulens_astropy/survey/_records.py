@@ -10,11 +10,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import astropy.units as u
+from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.search import SearchResult
 from mulens_astropy.survey._names import identifier, printable
+from mulens_astropy.survey._positions import Position
 
 RECORD = "status.json"
 FORMAT, VERSION = "mulens_astropy.survey", 1
@@ -25,6 +27,8 @@ FINISHED = ("done", "timed out")
 _RESULT_COLUMNS = {"adequate": False, "n_viable": 0, "kind": "", "label": "", "effects": ""}
 _NUMBERS = ("chi2", "delta_chi2_single", "t_0", "u_0", "t_E", "rho", "rho_limit", "s", "q", "alpha")
 _UNITS = {"t_0": u.day, "t_E": u.day, "alpha": u.deg, "cpu_time": u.s}
+_UNITS |= {"ra": u.deg, "dec": u.deg}
+_POSITION_COLUMNS = {"ra": math.nan, "dec": math.nan, "position_from": ""}
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,20 @@ class Record:
     cpu_time: float = 0.0
     best: dict[str, str | float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def position(self) -> Position | None:
+        """The position that the search used, if it is recorded."""
+        if "ra" not in self.best:
+            return None
+        coords = SkyCoord(self.best["ra"], self.best["dec"], unit=u.deg)
+        return Position(coords, str(self.best["position_from"]))
+
+    def progress_line(self, count: int, total: int | None) -> str:
+        """What to print when this is event number ``count`` to finish."""
+        status = "" if self.status in FINISHED else f"{self.status}. "
+        share = f"{count}/{total}" if total else count
+        return printable(f"[{share}] {self.name}: {status}{self.message}")
 
     def to_bytes(self) -> bytes:
         """The content of its file."""
@@ -65,7 +83,7 @@ class Record:
         )
 
 
-def best_of(found: SearchResult) -> dict[str, str | float]:
+def best_of(found: SearchResult, position: Position | None) -> dict[str, str | float]:
     """The summary's values for a result."""
     table, row = found.table, found.table[0]
     numbers = {
@@ -78,13 +96,17 @@ def best_of(found: SearchResult) -> dict[str, str | float]:
     if best["n_viable"]:
         best |= {name: str(row[name]) for name in ("kind", "label", "effects")}
         best |= {name: value for name, value in numbers.items() if math.isfinite(value)}
-    return best
+    if position is None:
+        return best | {"position_from": "none"}
+    ra, dec = float(position.coords.ra.deg), float(position.coords.dec.deg)
+    return best | {"ra": ra, "dec": dec, "position_from": printable(position.origin)}
 
 
 def summary_table(records: Iterable[Record]) -> QTable:
     """A row for each event."""
     results = _RESULT_COLUMNS | dict.fromkeys(_NUMBERS, math.nan)
     blank = {"event": "", "name": "", "status": "", **results, "cpu_time": 0.0, "message": ""}
+    blank |= _POSITION_COLUMNS
     rows = [
         (
             identifier(record.name),
@@ -93,6 +115,7 @@ def summary_table(records: Iterable[Record]) -> QTable:
             *(record.best.get(name, default) for name, default in results.items()),
             record.cpu_time,
             printable(record.message),
+            *(record.best.get(name, default) for name, default in _POSITION_COLUMNS.items()),
         )
         for record in records
     ]

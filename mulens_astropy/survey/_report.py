@@ -15,6 +15,7 @@ from mulens_astropy.exceptions import MulensError, MulensWarning
 from mulens_astropy.search import SearchResult
 from mulens_astropy.survey import _figures
 from mulens_astropy.survey._names import printable
+from mulens_astropy.survey._positions import sexagesimal
 
 _MOST_RIVALS = 4
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -51,7 +52,7 @@ def report_page(found: SearchResult, name: str, warnings: Sequence[str] = ()) ->
         *_trials(found),
         *_cleaning(found, warnings),
         "<h2>Coverage</h2>",
-        _definitions(found.coverage.items()),
+        _definitions((_position(found) | found.coverage).items()),
         f"<footer><p>Written by mulens_astropy {__version__}.</p></footer>",
     ]
     head = [
@@ -148,6 +149,11 @@ def _cleaning(found: SearchResult, warnings: Sequence[str]) -> Iterator[str]:
         yield from (f"<p>{_text(text)}</p>" for text in warnings)
     credits = dict.fromkeys(data.meta["credit"] for data in datasets if data.meta.get("credit"))
     yield from (f"<p>Credit: {_text(text)}</p>" for text in credits)
+
+
+def _position(found: SearchResult) -> dict[str, str]:
+    coords = found.events[0].model.coords
+    return {"position": "None was given." if coords is None else f"{sexagesimal(coords)}."}
 
 
 def _heading(found: SearchResult, name: str) -> str:

@@ -6,7 +6,7 @@ import contextlib
 import inspect
 import os
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -27,7 +27,7 @@ from mulens_astropy.search import (
     digest,
     find_solutions,
 )
-from mulens_astropy.survey._events import Entry, entries, load_datasets, search_options
+from mulens_astropy.survey._events import Entry, entries
 from mulens_astropy.survey._folder import (
     FILES,
     REPORT,
@@ -37,10 +37,13 @@ from mulens_astropy.survey._folder import (
     result_files,
     write_files,
 )
-from mulens_astropy.survey._names import identifier, printable
+from mulens_astropy.survey._names import identifier
 from mulens_astropy.survey._records import FINISHED, FORMAT, RECORD, Record, best_of, summary_table
 from mulens_astropy.survey._report import report_page
 from mulens_astropy.survey._submission import submission_text
+
+# It takes a record, and the numbers of events that are finished, begun and, if known, in all.
+Announce = Callable[[Record, int, int, int | None], None]
 
 _SUMMARY, _EVENTS = "summary.ecsv", "events"
 _DEFAULTS = {
@@ -113,27 +116,53 @@ def search_events(
     ['done', 'failed']
     """
     check_progress(progress)
+
+    def announce(record: Record, count: int, begun: int, total: int | None) -> None:
+        if callable(progress):
+            progress(count, total or begun)
+        elif progress:
+            print(record.progress_line(count, total), flush=True)
+
+    options |= {"time_limit": time_limit}
+    return run_events(events, folder, executor, announce, options, bool(reports), bool(overwrite))
+
+
+def run_events(
+    events: Mapping[str, Any] | Iterable[Any],
+    folder: str | os.PathLike[str],
+    executor: AnyExecutor,
+    announce: Announce,
+    options: dict[str, Any],
+    reports: bool,
+    overwrite: bool,
+) -> QTable:
+    """`search_events`, with a function that is told of each event's record."""
     _check_options(options, "search_events")
+    time_limit = options["time_limit"]
     if time_limit is not None and as_number(time_limit, "time_limit", u.s) < 0:
         raise InputError(f"time_limit must not be negative, but is {time_limit}.")
     with contextlib.suppress(DataError):  # the search checks its options before it counts points
         shared: dict[str, Any] = options | {"starts": ()}  # which may need an event's own coords
         find_solutions(MulensData.from_fluxes([2460000.0], [1.0], 1.0), progress=False, **shared)
-    pool, waiting = Pool(_Search(bool(reports)), executor), _checked(entries(events))
+    pool, waiting = Pool(_Search(reports), executor), _checked(entries(events))
     total = None
     if isinstance(events, Sized):  # so a mistake is found before any work is done
         waiting, total = iter(list(waiting)), len(events)
-    run = _Run(Path(folder).expanduser(), bool(overwrite), progress, total)
+    run = _Run(Path(folder).expanduser(), overwrite, announce, total)
     try:
         with pool:
             # A worker that dies takes other events with it, so each lost one is tried again alone.
             lost: list[_Task] = []
-            tasks = run.tasks(waiting, options | {"time_limit": time_limit})
+            tasks = run.tasks(waiting, options)
             pool.run(tasks, run.keep, lambda task, error: lost.append(task))
             for task in lost:
                 pool.run([task], run.keep, run.keep_loss)
     finally:
-        summary = run.write_summary()
+        try:
+            summary = run.write_summary()
+        except KeyboardInterrupt:  # the work is over, and stopping here would leave an old summary
+            run.write_summary()
+            raise
     return summary
 
 
@@ -158,12 +187,12 @@ class _Search:
         files: dict[str, bytes] = {}
         with record_warnings(MulensWarning) as texts:
             try:
-                datasets = load_datasets(entry.parts)
-                options = search_options(datasets, entry.options)
-                found = find_solutions(datasets, progress=False, **options)
+                datasets, position = entry.load()
+                found = entry.search(datasets, position, progress=False)
                 files = result_files(found, entry.name)
                 status = "timed out" if found.timed_out else "done"
-                record = Record(entry.name, status, found.summary, digests, best=best_of(found))
+                best = best_of(found, position)
+                record = Record(entry.name, status, found.summary, digests, best=best)
             except Exception as error:  # one event must not end the run, whatever the cause
                 record = Record(entry.name, "failed", _explain(error), digests)
         warnings = list(dict.fromkeys(texts))[:_MOST_WARNINGS]
@@ -181,10 +210,10 @@ class _Run:
     """The output folder, and the record of each event that has been dealt with."""
 
     def __init__(
-        self, folder: Path, overwrite: bool, progress: Progress, total: int | None
+        self, folder: Path, overwrite: bool, announce: Announce, total: int | None
     ) -> None:
         self._folder, self._overwrite = folder, overwrite
-        self._progress, self._total, self._finished = progress, total, 0
+        self._announce, self._total, self._finished = announce, total, 0
         self._records: dict[str, Record | None] = {}  # by folder; None until it is finished
         summary = folder / _SUMMARY
         is_ours = summary.is_file() and _is_summary(summary)
@@ -241,14 +270,19 @@ class _Run:
         records = [record for record in self._records.values() if record is not None]
         lines = [submission_text([]).encode()]
         for record in records:
-            if (
-                record.status in FINISHED
-                and (path := self._place(record.name) / SUBMISSION).is_file()
-            ):
+            if (path := self._place(record.name) / SUBMISSION).is_file() and self._is_whole(record):
                 lines.append(path.read_bytes().partition(b"\n")[2])
         summary = summary_table(records)
         write_files(self._folder, {_SUMMARY: ecsv_bytes(summary), SUBMISSION: b"".join(lines)})
         return summary
+
+    def _is_whole(self, record: Record) -> bool:
+        """Whether an event's folder has a result, which a skipped or failed search leaves there."""
+        try:
+            stored = record if record.status in FINISHED else Record.read(self._place(record.name))
+        except (InputError, OSError):
+            return False
+        return stored is not None and stored.status in FINISHED
 
     def _place(self, name: str) -> Path:
         return self._folder / _EVENTS / identifier(name)
@@ -271,12 +305,7 @@ class _Run:
     def _count(self, record: Record) -> None:
         self._records[identifier(record.name)] = replace(record, digests={}, warnings=[])
         self._finished += 1
-        if callable(self._progress):
-            self._progress(self._finished, self._total or len(self._records))
-        elif self._progress:
-            count = f"{self._finished}/{self._total}" if self._total else self._finished
-            status = "" if record.status in FINISHED else f"{record.status}. "
-            print(printable(f"[{count}] {record.name}: {status}{record.message}"), flush=True)
+        self._announce(record, self._finished, len(self._records), self._total)
 
 
 def _checked(listed: Iterator[Entry]) -> Iterator[Entry]:
@@ -317,4 +346,6 @@ def _is_summary(path: Path) -> bool:
 def _explain(error: BaseException) -> str:
     """An error's message, with its type if it is not one that the user should expect."""
     kind = "" if isinstance(error, MulensError | OSError) else f"{type(error).__name__}: "
+    if isinstance(error, MemoryError):
+        kind = "There is not enough memory. "
     return " ".join(f"{kind}{error}".split())[:_LONGEST_MESSAGE]

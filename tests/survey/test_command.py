@@ -1,13 +1,20 @@
+import contextlib
 import os
+import signal
+import subprocess
+import sys
+import time
 import tomllib
 from importlib.metadata import EntryPoint
 from pathlib import Path
 
+import numpy as np
 import pytest
 from astropy.table import QTable
 
 import mulens_astropy as mu
-from mulens_astropy._commands import _searches, mulens
+from mulens_astropy._commands import _executors, mulens
+from mulens_astropy._commands._console import run_command
 from mulens_astropy.survey import _figures
 from tests.cluster import local_cluster
 from tests.survey.events import single, write
@@ -97,6 +104,67 @@ def test_a_survey_from_a_list_and_a_catalogue(capsys):
 
 
 def test_the_pool_of_processes_starts_again_after_one_dies():
-    with _searches._Processes(1) as pool:
+    with _executors._Processes(1) as pool:
         assert "terminated abruptly" in str(pool.submit(os._exit, 1).exception())
         assert pool.submit(abs, -2).result() == 2
+
+
+def test_the_exit_status_is_that_of_the_events_given(capsys):
+    words = ["-o", "out", "--no-reports", *QUICK]
+    assert mulens(["survey", "typo.dat", *words]) == 1
+    assert mulens(["survey", "one", *words]) == 0
+    assert capsys.readouterr().out.splitlines()[-1].startswith("1 done. ")
+    submission = Path("out/microlens_submit.csv").read_text()
+    assert "\none," in submission
+    assert mulens(["survey", "one", *words, "--seed", "3"]) == 1  # skipped
+    assert Path("out/microlens_submit.csv").read_text() == submission
+
+
+def test_running_out_of_memory_gets_one_line(monkeypatch, capsys):
+    monkeypatch.setattr(
+        "mulens_astropy.survey._events.find_solutions", lambda *_, **__: np.empty(2**57)
+    )
+    assert mulens(["search", "one"]) == 2
+    assert capsys.readouterr().err.splitlines()[-1].startswith("error: There is not enough memory")
+    assert mulens(["survey", "one", "-o", "out"]) == 1
+    assert "failed. There is not enough memory" in capsys.readouterr().out
+
+
+@pytest.mark.skipif(os.name != "posix", reason="other systems do not deliver these signals")
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+def test_a_signal_ends_the_workers_and_sigterm_leaves_a_whole_summary(name, tmp_path):
+    events = [str(write(Path(f"short{number}.dat"), single()[:5])) for number in range(200)]
+    code = "from mulens_astropy._commands import mulens; raise SystemExit(mulens())"
+    command = [sys.executable, "-c", code, "survey", *events, "-o", "out", "--workers", "2"]
+    environment = os.environ | {"PYTHONPATH": str(Path(mu.__file__).parents[1])}
+    environment["TMPDIR"] = str(tmp_path)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, env=environment, text=True, **pipes) as run:
+        assert "too few points" in run.stdout.readline()
+        run.send_signal(getattr(signal, name))
+        # The workers share the pipes, which stay open for as long as any of them lives.
+        errors = run.communicate(timeout=120)[1]
+    if name == "SIGTERM":
+        assert (run.returncode, errors) == (143, "Stopped by SIGTERM.\n")
+        recorded = {path.parent.name for path in Path("out").rglob("status.json")}
+        assert set(QTable.read("out/summary.ecsv")["event"]) == recorded
+        assert 0 < len(recorded) < len(events)
+        assert Path("out/microlens_submit.csv").is_file()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="other systems do not deliver these signals")
+def test_sigterm_is_not_lost_and_does_not_cut_the_tidying_short():
+    steps = []
+
+    def command():
+        with contextlib.suppress(KeyboardInterrupt):  # as a destructor does
+            signal.raise_signal(signal.SIGTERM)
+        try:
+            for _ in range(6000):
+                time.sleep(0.01)
+        finally:
+            signal.raise_signal(signal.SIGTERM)
+            steps.append("tidied")
+
+    assert (run_command(command), steps) == (143, ["tidied"])
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL

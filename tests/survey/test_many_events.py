@@ -166,6 +166,7 @@ def test_a_dask_cluster_loses_nothing_when_a_worker_is_killed(tmp_path):
 
 
 def test_an_event_beyond_the_size_limit_is_refused(tmp_path):
-    half = mu.MulensData.from_fluxes(2460000 + np.arange(250_001) / 100, np.ones(250_001), 1.0)
-    summary = search_events({"huge": [half, half]}, tmp_path, **QUICK)
+    days = 2460000 + np.arange(250_001) / 100
+    halves = [mu.MulensData.from_fluxes(days, np.full(days.size, flux), 1.0) for flux in (1, 2)]
+    summary = search_events({"huge": halves}, tmp_path, **QUICK)
     assert "500,002 good ones, and the limit is 500,000" in summary["message"][0]
