@@ -29,7 +29,7 @@ parser.add_argument("files", nargs="*", help="photometry, one file for each data
 parser.add_argument("-o", "--output", type=Path, default="paper", help="the folder to write in")
 parser.add_argument("--quick", action="store_true", help="cut the search and the chains short")
 options = parser.parse_args()
-effort, steps = (0.3, 60) if options.quick else (1, 1500)
+effort, steps = (0.3, 60) if options.quick else (1, 4500)
 if options.quick:
     print("These chains are too short to converge. Do not use their intervals.")
     warnings.filterwarnings("ignore", "The chain .*has not converged")

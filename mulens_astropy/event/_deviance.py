@@ -1,13 +1,18 @@
 """-2 ln(likelihood) with its whole normalisation, which compares fits whose noise differs."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mulens_astropy.event._event import Event
 from mulens_astropy.event._joint import JointLikelihood
 from mulens_astropy.event._likelihood import Likelihood
 from mulens_astropy.event._positions import Positions
+
+if TYPE_CHECKING:
+    from mulens_astropy.event._event import Event
 
 
 def deviance_of(event: Event) -> float:
