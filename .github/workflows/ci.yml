@@ -23,6 +23,7 @@ jobs:
           - { os: ubuntu-latest, python: "3.11", env: oldest }
           - { os: ubuntu-latest, python: "3.11", env: coverage }
           - { os: ubuntu-latest, python: "3.11", env: style }
+          - { os: ubuntu-latest, python: "3.11", env: interface }
           - { os: ubuntu-latest, python: "3.11", env: docs }
     steps:
       - uses: actions/checkout@v4
