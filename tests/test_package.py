@@ -24,7 +24,7 @@ assert 50 < mu.Event(lens, data).chi2() < 200
 
 
 def run(code, folder, **environment):
-    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | environment
+    environment = os.environ | environment
     result = subprocess.run(
         [sys.executable, "-c", code], cwd=folder, env=environment, capture_output=True, text=True
     )
@@ -50,7 +50,8 @@ def test_an_install_with_nowhere_to_cache_works(tmp_path):
     for folder in [package, *(path for path in package.rglob("*") if path.is_dir())]:
         (folder / "__pycache__").touch()
     blocked = str(package / "__pycache__")
-    printed = run(FIRST_CHI2 + "print(mu.__file__)", tmp_path, HOME=blocked, XDG_CACHE_HOME=blocked)
+    folders = {"HOME": blocked, "XDG_CACHE_HOME": blocked, "NUMBA_CACHE_DIR": ""}
+    printed = run(FIRST_CHI2 + "print(mu.__file__)", tmp_path, **folders)
     assert Path(printed[0]).resolve().parent == package.resolve()
     assert not list(tmp_path.rglob("*.nbc"))
 
