@@ -5,7 +5,7 @@ import re
 from mulens_astropy._text import _cells
 from mulens_astropy._text._files import InputFile
 from mulens_astropy._text._header import Vocabulary, split_header
-from mulens_astropy._text._plain import has_content, plain_lines
+from mulens_astropy._text._plain import check_widths, has_content, plain_lines
 from mulens_astropy._text._tables import SAMPLE_ROWS, Heading, TextTable
 from mulens_astropy.exceptions import DataError
 
@@ -35,6 +35,7 @@ def parse_headed(file: InputFile, vocabulary: Vocabulary) -> TextTable:
             if vocabulary.count_roles(others) == 3 and others != keys:
                 raise DataError(f"{table.where(row)} is the header of another table. Split them.")
         table.rows.append("\t".join(cell.replace("\t", " ") for cell in cells))
+    check_widths(table, [row.split("\t") for row in table.rows[:SAMPLE_ROWS]])
     return table
 
 
@@ -57,11 +58,11 @@ def _header(
 
 
 def _split(line: str, delimiter: str | None, width: int) -> list[str] | None:
-    """One cell for each column, or None if a value could be in the wrong one."""
+    """A row's cells, or None if they cannot be matched with the columns."""
     if delimiter is not None:
         cells = _cells.split(line.rstrip("\\ "), delimiter)  # LaTeX ends a row with backslashes
         if not any(cells[width:]) and not (delimiter == "\t" and len(cells) > width):
-            return (cells + [""] * width)[:width]
+            return cells[:width] if len(cells) > 1 else cells + [""] * (width - 1)
         if delimiter != "\t":
             return None
     choices = (

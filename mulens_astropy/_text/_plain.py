@@ -55,7 +55,7 @@ def parse_plain(file: InputFile, vocabulary: Vocabulary) -> TextTable:
         notes=[line for number, line in enumerate(preamble) if number != header],
         sections=_sections(lines, numbers),
     )
-    _check_widths(table, sample)
+    check_widths(table, sample)
     return table
 
 
@@ -157,7 +157,7 @@ def _unquoted(rows: list[str], delimiter: str | None) -> tuple[list[str], str | 
     return ["\t".join(re.sub('[\t"]', " ", cell) for cell in cells) for cells in split_rows], "\t"
 
 
-def _check_widths(table: TextTable, sample: list[list[str]]) -> None:
+def check_widths(table: TextTable, sample: list[list[str]]) -> None:
     """Refuse a row with a number too few or too many, whose others may be in the wrong columns."""
     counts = Counter(
         n for cells in sample for n, cell in enumerate(cells) if _cells.is_numeric(cell)

@@ -168,7 +168,7 @@ def _right_ascension(cell: str, unit: u.UnitBase | None) -> Angle:
 
 def _angle(cell: str, unit: u.UnitBase) -> Angle:
     if is_missing(cell):
-        raise ValueError("One of them is blank.")
+        raise ValueError("One of them is missing.")
     text = cell.replace(",", ".").replace("\N{PRIME}" * 2, '"').replace("''", '"')
     with warnings.catch_warnings(action="ignore"):  # of 60 seconds, which rounding gives
         return Angle(float(text) if _DECIMAL.fullmatch(text) else text, unit)
