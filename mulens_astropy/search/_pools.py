@@ -49,7 +49,7 @@ class Pool(Generic[Task, Result]):
     def __init__(self, function: Callable[[Task], Result], executor: AnyExecutor = None) -> None:
         check_executor(executor)
         self._function, self._executor = function, executor
-        self._exit = contextlib.ExitStack()
+        self._resources = contextlib.ExitStack()
         self._references: tuple[_Reference, _Reference] | None = None
         self._seen: set[object] = set()  # an executor does not tell how many workers it has
 
@@ -58,7 +58,7 @@ class Pool(Generic[Task, Result]):
 
     def __exit__(self, *error: object) -> None:
         self._references = None
-        self._exit.close()
+        self._resources.close()
 
     def run(
         self,
@@ -110,7 +110,7 @@ class Pool(Generic[Task, Result]):
 
     def _submit(self, executor: Executor | Client, task: Task, resent: bool) -> Future[_Reply]:
         if self._references is None:
-            self._references = self._exit.enter_context(_share(self._function, executor))
+            self._references = self._resources.enter_context(_share(self._function, executor))
         reference = self._references[resent]
         if _is_dask(executor):  # which would look for its own tasks and keys inside the arguments
             return executor.submit(functools.partial(_run_task, reference, task), pure=False)
