@@ -66,12 +66,10 @@ def draw_terms(
     count: int,
     generator: np.random.Generator,
 ) -> tuple[float, dict[str, u.Quantity]]:
-    """The astrometric chi2, and every term drawn about its best value, with theta_E positive."""
+    """The astrometric chi2, and every term drawn from its posterior for these values."""
     solver, light = likelihood.astrometry, likelihood.centroids.light(values, fluxes)
-    solution, root = solver.solve(light, values), solver.root(light, values)
-    best, size = solution.coefficients, solver.terms.row("theta_E", values, solution.angle)
-    terms = solver.terms_at(values, solution.angle)
-    drawn = solver.priors.draw(terms, best, root, count, generator, positive=size)
+    solution = solver.solve(light, values)
+    drawn = solver.draw(solution, values, count, generator)
     chi2 = float(solution.residuals @ solution.residuals)
     return chi2, solver.terms.quantities(values, drawn, solution.angle)
 

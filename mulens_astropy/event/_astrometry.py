@@ -13,9 +13,11 @@ import astropy.units as u
 import numpy as np
 
 from mulens_astropy._numbers import as_number
-from mulens_astropy.event._constraints import LinearPrior, LinearPriors, are_independent, blank_term
-from mulens_astropy.event._names import Range
+from mulens_astropy.event._constraints import are_independent
+from mulens_astropy.event._linear_priors import LinearPrior, LinearPriors, blank_term
+from mulens_astropy.event._names import Name, Range
 from mulens_astropy.event._positions import Light, Positions
+from mulens_astropy.event._priors import Prior
 from mulens_astropy.event._solve import NotFiniteError, covariance_root
 from mulens_astropy.exceptions import DataError, InputError, ParameterError
 from mulens_astropy.geometry import parallax_factors
@@ -24,7 +26,6 @@ from mulens_astropy.kernels.chi2 import weighted_sum
 from mulens_astropy.kernels.jit import Complexes, Floats
 from mulens_astropy.kernels.linear import (
     FIRST_ROW,
-    LOW,
     TARGET,
     WEIGHT,
     chi2_at,
@@ -37,6 +38,7 @@ from mulens_astropy.times import parse_time_system
 
 ANGLE = "position_angle"
 _YEAR = 365.25
+_LARGEST_THETA_E = 1e9  # mas, which is the whole sky
 _RATE = u.mas / u.yr
 _KAPPA = KAPPA.to_value(u.mas / u.M_sun)
 # These are positive, and lie along the lens's motion, so they are linear only if that is known.
@@ -53,6 +55,7 @@ class AstrometricSolution(NamedTuple):
     residuals: Floats
     prior_residuals: list[float]
     system: Floats
+    of_data: Floats
 
     @property
     def all_residuals(self) -> Floats:
@@ -195,7 +198,10 @@ class AstrometricSolve:
         varied: Sequence[str],
         priors: Sequence[LinearPrior],
     ) -> None:
-        self.terms, self.positions, self.priors = terms, positions, LinearPriors(priors)
+        self.terms, self.positions = terms, positions
+        self.priors = LinearPriors(
+            [p._replace(least=terms.ranges[p.name.kind].low) for p in priors]
+        )
         self.edges = np.cumsum([0, *(one.days.size for one in positions)])
         self._sees_source = [not one.is_resolved for one in positions]
         self.size = sum(one.measured.size for one in positions)
@@ -227,16 +233,16 @@ class AstrometricSolve:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if "_lazy" not in name}
 
-    def solve(self, light: Light, values: Values, least: float = 0.0) -> AstrometricSolution:
-        """The solution, with theta_E no lower than ``least``."""
+    def solve(self, light: Light, values: Values, is_positive: bool = True) -> AstrometricSolution:
+        """The solution, in which theta_E may be negative unless it ``is_positive``."""
         (epochs, projections, fixed), (shift, share) = self._lazy_design, light.shifts()
         curves = [shift, share, share * self._lazy_years] if self._has_neighbour else [shift]
         columns = [row for curve in curves for row in _pair(projections.conj() * curve[epochs])]
         design, whole = np.vstack([fixed[:-1], *columns, fixed[-1]]), np.array([0, self.size])
         system = reduce_design(design, np.ones(self.size), whole)
-        solved, angle, final, of_priors = self._constrain(system, values, least)
+        solved, angle, final, of_priors = self._constrain(system, values, is_positive)
         residuals = design_residuals(design, whole, system, solved)
-        return AstrometricSolution(solved, angle, residuals, of_priors, final)
+        return AstrometricSolution(solved, angle, residuals, of_priors, final, system)
 
     def total(self, light: Light, values: Values) -> float:
         """-2 ln(probability), by the fast case if that is accurate."""
@@ -245,7 +251,7 @@ class AstrometricSolve:
         if math.isnan(system[-1, -1]):
             found = self.solve(light, values)
             return weighted_sum(found.all_residuals, found.all_residuals)
-        solved, _, _, of_priors = self._constrain(system, values, 0.0)
+        solved, _, _, of_priors = self._constrain(system, values, True)
         return chi2_at(system, solved) + sum(r * r for r in of_priors)
 
     def check(self, solution: AstrometricSolution) -> AstrometricSolution:
@@ -266,7 +272,17 @@ class AstrometricSolve:
 
     def root(self, light: Light, values: Values) -> Floats:
         """That of the coefficients' covariance, in which theta_E may pass through zero."""
-        return covariance_root(self.solve(light, values, -math.inf).system)
+        return covariance_root(self.solve(light, values, False).system)
+
+    def draw(
+        self, solution: AstrometricSolution, values: Values, count: int, rng: np.random.Generator
+    ) -> Floats:
+        """Rows of coefficients from their posterior, in which theta_E is positive."""
+        terms, priors = self.terms_at(values, solution.angle, self._knows_angle), self.priors
+        if not self._sizes:
+            size = self.terms_at(values, solution.angle)[-1]
+            terms, priors = np.vstack([size, terms]), self._lazy_positive_priors
+        return priors.draw(solution.of_data, terms, count, rng)
 
     def terms_to_hold(self) -> list[str]:
         """Terms that, held at their values, stand in for those that are varied or have priors."""
@@ -277,7 +293,7 @@ class AstrometricSolve:
         return [*self._varied, *chosen]
 
     def _constrain(
-        self, system: Floats, values: Values, least: float
+        self, system: Floats, values: Values, is_positive: bool
     ) -> tuple[Floats, float, Floats, list[float]]:
         """The coefficients, the angle, the final system and the priors' residuals."""
         if self._knows_angle:
@@ -292,8 +308,8 @@ class AstrometricSolve:
             angle = math.atan2(solved[first + 1], solved[first])
         if self._knows_angle or self._sizes:
             terms = self.terms_at(values, angle)
-            terms[-1, LOW] = least
-            solved, final, of_priors = self.priors.solve(system, terms)
+            positive = terms[-1] if is_positive else None
+            solved, final, of_priors = self.priors.solve(system, terms, positive)
         if not math.isfinite(system[-1].sum() + solved.sum()):
             raise NotFiniteError("The astrometric model is not finite, or cannot meet its priors.")
         return solved, angle, final, of_priors
@@ -325,6 +341,13 @@ class AstrometricSolve:
         exact = np.tile(blank_term(size), (len(self._exact) + 2, 1))
         exact[:-1, WEIGHT] = math.inf
         return np.vstack([*self.priors.blank_terms(size), exact])
+
+    @functools.cached_property
+    def _lazy_positive_priors(self) -> LinearPriors:
+        from scipy.stats import uniform
+
+        flat = Prior("theta_E", uniform(0, _LARGEST_THETA_E), "theta_E")
+        return LinearPriors([LinearPrior(Name("theta_E", ()), flat), *self.priors.members])
 
     @functools.cached_property
     def _lazy_years(self) -> Floats:

@@ -8,27 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mulens_astropy._differences import derivative
-from mulens_astropy.data import FLUX_PER_MAG
+from mulens_astropy.event._linear_priors import LinearPrior as LinearPrior
+from mulens_astropy.event._linear_priors import LinearPriors, blank_term
 from mulens_astropy.event._names import COLOUR, Name
 from mulens_astropy.event._photometry import FLUXES, Photometry
-from mulens_astropy.event._priors import Prior
 from mulens_astropy.exceptions import InputError, ParameterError
 from mulens_astropy.kernels.jit import Floats
-from mulens_astropy.kernels.linear import (
-    FIRST_ROW,
-    HIGH,
-    IS_RATIO,
-    LOW,
-    TARGET,
-    WEIGHT,
-    solve_system,
-)
+from mulens_astropy.kernels.linear import FIRST_ROW, TARGET, WEIGHT
 from mulens_astropy.models import FLUX_RATIOS, Values, flux_fractions
-
-_MOST_STEPS = 200
-# A draw outside a prior's support is repeated up to this often, and then gives way to the best fit.
-_MOST_DRAWS = 30
 
 
 class CoefficientLayout(NamedTuple):
@@ -50,105 +37,6 @@ class CoefficientLayout(NamedTuple):
     def fluxes(self) -> list[str]:
         """The kinds of flux that each dataset has."""
         return [kind for kind, needed in FLUXES.items() if needed <= self.n_sources]
-
-
-class LinearPrior(NamedTuple):
-    """A prior on a fitted term, or on a colour, which is ``offset - 2.5 log10(flux ratio)``."""
-
-    name: Name
-    prior: Prior
-    offset: float = 0.0
-
-
-class LinearPriors:
-    """Priors on what a linear solve fits. They are the first of the terms of `kernels.linear`."""
-
-    def __init__(self, members: Sequence[LinearPrior]) -> None:
-        self.members = list(members)
-        self._curved = [k for k, one in enumerate(members) if one.prior.gaussian is None]
-        self.are_gaussian = not self._curved
-        self.n_residuals = len(members)
-
-    def blank_terms(self, size: int) -> list[Floats]:
-        """A term for each prior, with no rows yet."""
-        terms = [blank_term(size) for _ in self.members]
-        for term, one in zip(terms, self.members, strict=True):
-            limits = one.prior.low, one.prior.high
-            term[TARGET], term[WEIGHT] = _gaussian(one, *(one.prior.gaussian or (0.0, 0.0)))
-            term[LOW], term[HIGH] = sorted(_gaussian(one, limit, 0)[0] for limit in limits)
-            term[IS_RATIO] = one.name.kind == COLOUR
-        return terms
-
-    def solve(self, system: Floats, terms: Floats) -> tuple[Floats, Floats, list[float]]:
-        """The coefficients, the system with the terms added, and the priors' residuals."""
-        solved, final = self._best(system, terms)
-        return solved, final, self.residuals(terms, solved) if np.isfinite(solved).all() else []
-
-    def _best(self, system: Floats, terms: Floats) -> tuple[Floats, Floats]:
-        """`solve_system`, in which a prior that is not Gaussian is replaced by its tangent."""
-        if not self._curved:
-            return solve_system(system, terms)
-        priors = [self.members[k].prior for k in self._curved]
-        points, widths = np.array([[one.median, one.width] for one in priors]).T
-        damping, last = np.ones(len(priors)), np.zeros(len(priors))
-        for _ in range(_MOST_STEPS):
-            for k, prior, point in zip(self._curved, priors, points.tolist(), strict=True):
-                residual = prior.residual(point)
-                rate = derivative(prior.residual, point, residual, 1e-4 * prior.width)
-                target = point - residual / rate if rate else point
-                terms[k, TARGET], terms[k, WEIGHT] = _gaussian(self.members[k], target, rate**2)
-            solved, final = solve_system(system, terms)
-            steps = self.values(terms, solved)[self._curved] - points
-            if not np.max(abs(steps) / widths) > 1e-10:
-                break
-            damping[(steps * last < 0) & (abs(steps) > abs(last) / 2)] /= 2
-            last = steps
-            for index, step in enumerate(damping * steps):
-                while priors[index].penalty(points[index] + step) == math.inf:
-                    step /= 2
-                points[index] += step
-        return solved, final
-
-    def values(self, terms: Floats, solved: Floats, clip: bool = True) -> Floats:
-        """The values that have priors, along the last axis of some coefficients."""
-        result = np.empty((*solved.shape[:-1], len(self.members)))
-        for k, one in enumerate(self.members):
-            top, bottom = terms[k, FIRST_ROW:].reshape(2, -1) @ solved.T
-            if one.name.kind == COLOUR:
-                with np.errstate(all="ignore"):
-                    top = one.offset - 2.5 * np.log10(top / bottom)
-            # Rounding may leave a value just beyond the limit at which it was held.
-            result[..., k] = np.clip(top, one.prior.low, one.prior.high) if clip else top
-        return result
-
-    def residuals(self, terms: Floats, solved: Floats) -> list[float]:
-        """One residual for each prior."""
-        if not self.members:
-            return []
-        pairs = zip(self.members, self.values(terms, solved).tolist(), strict=True)
-        return [one.prior.residual(value) for one, value in pairs]
-
-    def draw(
-        self,
-        terms: Floats,
-        best: Floats,
-        root: Floats,
-        count: int,
-        generator: np.random.Generator,
-        positive: Floats | None = None,
-    ) -> Floats:
-        """Gaussian coefficients within the priors' support, and with ``positive @ c >= 0``."""
-        drawn, waiting = np.tile(best, (count, 1)), np.arange(count)
-        for _ in range(_MOST_DRAWS):
-            trials = best + generator.standard_normal((waiting.size, best.size)) @ root.T
-            found = self.values(terms, trials, clip=False)
-            inside = np.isclose(found, self.values(terms, trials), rtol=1e-12, atol=0).all(axis=1)
-            if positive is not None:
-                inside &= trials @ positive >= 0
-            drawn[waiting[inside]], waiting = trials[inside], waiting[~inside]
-            if not waiting.size:
-                break
-        return drawn
 
 
 class Constraints:
@@ -175,7 +63,7 @@ class Constraints:
         self._layout, self.priors = layout, LinearPriors(priors)
         self._size = layout.n_datasets * layout.width
         self._terms = self.priors.blank_terms(self._size)
-        for term, ((kind, datasets), *_) in zip(self._terms, priors, strict=True):
+        for term, ((kind, datasets), *_) in zip(self._terms, self.priors.members, strict=True):
             rows = [layout.row("source_flux" if kind == COLOUR else kind, i) for i in datasets]
             term[FIRST_ROW : FIRST_ROW + len(rows) * self._size] = np.concatenate(rows)
         # Each entry of the table that follows a value: its place, the value's name, and a factor.
@@ -279,20 +167,6 @@ class Constraints:
 
     def _exact_rows(self) -> list[Floats]:
         return list(self.table[len(self.priors.members) :, FIRST_ROW : FIRST_ROW + self._size])
-
-
-def blank_term(size: int) -> Floats:
-    """A term of `kernels.linear` that constrains nothing."""
-    term = np.zeros(FIRST_ROW + 2 * size)
-    term[LOW], term[HIGH] = -math.inf, math.inf
-    return term
-
-
-def _gaussian(one: LinearPrior, mean: float, weight: float) -> tuple[float, float]:
-    """A Gaussian in the kernel's terms, in which a colour is the logarithm of a ratio."""
-    if one.name.kind != COLOUR:
-        return mean, weight
-    return (one.offset - mean) * FLUX_PER_MAG, weight / FLUX_PER_MAG**2
 
 
 def are_independent(rows: list[Floats]) -> bool:

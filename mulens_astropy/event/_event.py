@@ -35,7 +35,7 @@ from mulens_astropy.event._photometry import (
 from mulens_astropy.event._positions import ASTROMETRIC_OPTIONS
 from mulens_astropy.event._posterior import Posterior
 from mulens_astropy.event._preparation import Preparation
-from mulens_astropy.event._snapshot import EventSnapshot
+from mulens_astropy.event._snapshot import EventSnapshot, warn_of_held_terms
 from mulens_astropy.event._tables import bases_at_all_rows, flux_table, residual_table
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.kernels.jit import Floats
@@ -111,7 +111,7 @@ class Event:
     """
 
     # No other attribute can be set, so a misspelt one is not silently ignored.
-    __slots__ = ("__weakref__", "_prepared", "datasets", "model", *_OPTIONS)
+    __slots__ = ("__weakref__", "_fitted", "_prepared", "datasets", "model", *_OPTIONS)
 
     model: Model
     datasets: Datasets
@@ -131,6 +131,8 @@ class Event:
     astrometric_blend: dict[Key, tuple[Key, str]]
     resolved: dict[Key, bool]
     _prepared: tuple[object, Preparation] | None
+    # The fitted terms that `Objective.to_event` put into each option.
+    _fitted: dict[str, dict[Any, Any]]
 
     def __init__(
         self,
@@ -154,7 +156,7 @@ class Event:
         resolved: Mapping[Any, bool] | None = None,
     ) -> None:
         arguments = locals()
-        self._prepared = None
+        self._prepared, self._fitted = None, {}
         for name in ("model", "datasets", *_OPTIONS):
             setattr(self, name, arguments[name])
         self._present()
@@ -275,6 +277,7 @@ class Event:
         if isinstance(priors, int | np.integer):  # workers was the second argument in 0.1
             priors, workers = None, priors
         posterior = Posterior(self.model, self._present()[0], names, priors, workers)
+        warn_of_held_terms(getattr(self, "_fitted", {}), options_of(self))
         return Objective(posterior, EventSnapshot(self, options_of(self)))
 
     def replace(self, **changes: Any) -> Event:
@@ -307,7 +310,9 @@ class Event:
             changes["datasets"] = _as_datasets(changes["datasets"])
             for name in set(_BY_DATASET) - changes.keys():
                 _check_positions(name, getattr(self, name), self.datasets, changes["datasets"])
-        return type(self)(**arguments | changes)
+        event = type(self)(**arguments | changes)
+        event._fitted = getattr(self, "_fitted", {})  # a pickle from 0.2 has none
+        return event
 
     def with_masked_outliers(self, sigma: float = 4.0) -> Event:
         """Return a new event in which isolated points far from the model are flagged ``bad``.
@@ -445,7 +450,7 @@ class Event:
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
         kept = {name: getattr(self, name) for name in ("model", "datasets", *_OPTIONS)}
-        return None, kept | {"_prepared": None}
+        return None, kept | {"_prepared": None, "_fitted": getattr(self, "_fitted", {})}
 
     def __repr__(self) -> str:
         return f"<Event of {self.model!r} with {len(self.datasets)} dataset(s)>"

@@ -68,7 +68,7 @@ class JointLikelihood(Likelihood):
 
     @property
     def n_residuals(self) -> int:
-        return super().n_residuals + self.astrometry.size + len(self.astrometry.priors.members)
+        return super().n_residuals + self.astrometry.size + self.astrometry.priors.n_residuals
 
     def jacobian(self, values: Values, names: Sequence[str], workers: int) -> Values:
         first, second = (

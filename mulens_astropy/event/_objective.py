@@ -13,6 +13,7 @@ from astropy.table import QTable
 from numpy.typing import ArrayLike
 
 from mulens_astropy._warnings import warn
+from mulens_astropy.event._chains import chain_weights, flux_generator
 from mulens_astropy.event._joint import JointLikelihood
 from mulens_astropy.event._pickling import Deferred
 from mulens_astropy.event._posterior import Posterior
@@ -35,8 +36,8 @@ class Objective:
     With no priors and no noise terms it is chi2. It can be pickled, and called from several
     threads. Parameters are bare numbers in their standard units, in the order of `names`; a dict,
     a table or a pandas object is matched by its labels. Fluxes that are not among them are fitted
-    anew at each call, and tied parameters follow their ties. Values that are unphysical, NaN, out
-    of bounds or outside a prior's support give inf.
+    anew at each call, or integrated out if they have priors. Tied parameters follow their ties.
+    Values that are unphysical, NaN, out of bounds or outside a prior's support give inf.
 
     Examples
     --------
@@ -112,8 +113,7 @@ class Objective:
         float or ndarray
             One number for each row.
         """
-        offset = self._posterior.likelihood.solver.offset
-        return -0.5 * (self._total(x, self._posterior.on_derived) - offset)
+        return -0.5 * (self._total(x, self._posterior.on_derived) - self._posterior.offset)
 
     def log_prior(self, x: ArrayLike) -> Any:
         """Return the log density of the priors on the elements of ``x``; -inf out of bounds.
@@ -146,7 +146,7 @@ class Objective:
         float or ndarray
             One number for each row.
         """
-        return self._prior_constant - 0.5 * (self(x) - self._posterior.likelihood.solver.offset)
+        return self._prior_constant - 0.5 * (self(x) - self._posterior.offset)
 
     def prior_transform(self, cube: ArrayLike) -> Floats:
         """Return the ``x`` at some quantiles of the priors, for a nested sampler such as dynesty.
@@ -182,7 +182,7 @@ class Objective:
             The same as from a call.
         fluxes : ndarray
             The last two axes run over the datasets, and over the flux of each source and the blend.
-            They are NaN where chi2 is inf.
+            A flux with a prior is at its posterior mean. They are NaN where chi2 is inf.
 
         Examples
         --------
@@ -211,7 +211,8 @@ class Objective:
         ndarray
             (flux - model) / flux_err at the good rows of each dataset in turn, made Gaussian and
             white by any noise model. Then one number for each dataset with noise terms, for
-            each astrometric measurement and for each prior. All are inf where the value is.
+            each astrometric measurement and for each prior, and one for each integral over priors
+            on fitted terms. All are inf where the value is.
         """
         return self._or_filled(self._posterior.residuals, x, (self._posterior.n_residuals,), np.inf)
 
@@ -280,28 +281,43 @@ class Objective:
         """
         return marginal_flux_table(self._posterior, self._one_row(x))
 
-    def samples(self, chain: ArrayLike, *, seed: int | np.random.Generator | None = 0) -> QTable:
+    def samples(
+        self,
+        chain: ArrayLike,
+        *,
+        weights: ArrayLike | None = None,
+        seed: int | np.random.Generator | None = 0,
+    ) -> QTable:
         """Return a chain as a table with units, derived values and fluxes.
+
+        It warns if a chain without weights has plainly not converged.
 
         Parameters
         ----------
         chain : array-like
             Rows of one number for each of `names`. Further axes, as for walkers, are flattened.
+        weights : array-like, optional
+            One for each row, as from a nested sampler. A table's own ``weight`` is the default.
         seed : int or `numpy.random.Generator`, optional
-            For the fitted fluxes. Each is drawn about its best value with its error for that row's
-            lens, so that a column has the flux's whole uncertainty.
+            For the fitted fluxes. Each is drawn from its posterior for that row's lens, so that a
+            column has the flux's whole uncertainty. Other data get other draws from one integer.
 
         Returns
         -------
         `~astropy.table.QTable`
             A column for each of `names`, for each given and derived parameter, for each flux, as
             in ``source_flux[OGLE]``, for each trend and astrometric term, and for each colour
-            that has a prior. ``chi2`` is that of the data at the best fluxes.
-            Epochs count from ``meta["t_ref"]``.
+            that has a prior. ``chi2`` is that of the data at the fitted fluxes. Any weights are
+            in ``weight``, with a sum of 1. Epochs count from ``meta["t_ref"]``.
         """
-        rows = self._posterior.variables.as_array(chain)
-        rows = self._rows_or_row(rows.reshape(-1, rows.shape[-1]) if rows.ndim > 2 else rows)
-        return sample_table(self._posterior, _rows(rows), np.random.default_rng(seed))
+        posterior, whole = self._posterior, self._posterior.variables.as_array(chain)
+        rows = self._rows_or_row(whole.reshape(-1, whole.shape[-1]) if whole.ndim > 2 else whole)
+        weights = chain_weights(chain, whole, self.names, weights)
+        generator = flux_generator(seed, posterior.likelihood.solver.points[0])
+        table = sample_table(posterior, _rows(rows), generator)
+        if weights is not None:
+            table["weight"] = weights
+        return table
 
     def to_model(self, x: ArrayLike) -> Model:
         """Return a new model with these parameters. Unphysical ones raise `ParameterError`.
@@ -332,6 +348,7 @@ class Objective:
 
         Fluxes that were varied or had priors are held at their values, fitted limb darkening, flux
         ratios and noise models become its options, and its datasets have any rescaled errors.
+        An objective of that event warns that those fluxes are held.
 
         Parameters
         ----------

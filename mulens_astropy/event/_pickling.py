@@ -21,8 +21,14 @@ class Deferred(Generic[_Value]):
 
     def __getstate__(self) -> dict[str, Any]:
         # A lambda, or anything from a script, is left to the outer pickler, which may be Dask's.
-        try:
-            pickled = self._pickled or pickle.dumps(self._value, pickle.HIGHEST_PROTOCOL)
-        except (AttributeError, pickle.PicklingError, TypeError):
-            return vars(self)
-        return vars(self) if b"__main__" in pickled else {"_pickled": pickled}
+        pickled = self._pickled or portable(self._value)
+        return {"_pickled": pickled} if pickled else vars(self)
+
+
+def portable(value: object) -> bytes | None:
+    """A value's pickle, if it has one that any process can load."""
+    try:
+        pickled = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    except (AttributeError, pickle.PicklingError, TypeError):
+        return None
+    return None if b"__main__" in pickled else pickled

@@ -7,14 +7,16 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import astropy.units as u
 import numpy as np
 from astropy.modeling import Model
 
 from mulens_astropy._differences import derivative, differences
+from mulens_astropy.event._angles import make_prior
 from mulens_astropy.event._astrometry import ANGLE
-from mulens_astropy.event._constraints import LinearPrior
 from mulens_astropy.event._joint import JointLikelihood
 from mulens_astropy.event._likelihood import Likelihood
+from mulens_astropy.event._linear_priors import LinearPrior
 from mulens_astropy.event._names import (
     COLOUR,
     LAWS,
@@ -30,6 +32,7 @@ from mulens_astropy.event._solve import LinearSolve
 from mulens_astropy.event._variables import Variables, bare_names, check_variable_names
 from mulens_astropy.exceptions import InputError, ParameterError
 from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.kernels.linear import PRIOR_OFFSET
 from mulens_astropy.kernels.threads import run_shares
 from mulens_astropy.magnification import check_workers
 from mulens_astropy.models import (
@@ -56,6 +59,8 @@ class Posterior:
     priors, on_vector, on_derived : Priors
         Those on any of the values; on the vector's own elements; and on all the other values.
         Priors on fitted terms and colours are part of the likelihood's solve.
+    offset : float
+        The constant that `total` has beyond -2 ln(likelihood), to make it a sum of squares.
     """
 
     def __init__(
@@ -90,6 +95,7 @@ class Posterior:
         if self.varied or len(linear) != len(at_start):
             likelihood = prepared.likelihood_with(self.varied, linear)
         self.likelihood, self.linear_keys = likelihood.frozen(), [one.prior.key for one in linear]
+        self.offset = likelihood.solver.offset + PRIOR_OFFSET * len(linear)
         if isinstance(likelihood, JointLikelihood):
             likelihood.checked_positions(self.values(self.variables.start))
 
@@ -117,16 +123,20 @@ class Posterior:
         target = key if key in known else key.removeprefix(LOG)
         target = self.varied.get(name, "") if name else target
         if target in variables.targets:
-            return Prior(
-                key, distribution, target, variables.names[variables.targets.index(target)]
+            index, is_angle = (
+                variables.targets.index(target),
+                variables.ranges[target].unit == u.deg,
             )
+            varied_as, start = variables.names[index], variables.start[index]
+            return make_prior(key, distribution, target, varied_as, is_angle, start)
         if form and target in form.derived and not self._follows_vector(form, target):
             raise InputError(
                 f"The prior on {key!r} would do nothing, since none of the names to vary, "
                 f"{variables.names}, changes it."
             )
         if target in variables.tied or (form and target in form.derived):
-            return Prior(key, distribution, target)
+            unit = ((form.derived if form else {}) | variables.ranges)[target].unit
+            return make_prior(key, distribution, target, "", unit == u.deg, 0.0)
         if name or target in known:
             raise InputError(
                 f"The prior on {key!r} would do nothing, since that is not among the names to "
@@ -254,6 +264,8 @@ class Posterior:
         """The inverse of half the Hessian; a variance is inf where that has no curvature."""
         jacobian = self.jacobian(row)
         hessian = (jacobian * self._curvature_ratios(row)) @ jacobian.T
+        if self.likelihood.solver.constraints.priors.members:
+            hessian += self._flux_prior_curvature(row, jacobian)
         # The residuals leave out the curvature of the likelihood's normalisation.
         for name, text in self.varied.items():
             if name.kind in NOISE_KINDS:
@@ -279,6 +291,18 @@ class Posterior:
                 ratios[span] = curvature_ratios(noise.model(values), residuals[span])
             ratios[: solver.size] = ratios[: solver.size][solver.order]
         return ratios
+
+    def _flux_prior_curvature(self, row: list[float], jacobian: Floats) -> Floats:
+        """What the residuals of priors on fluxes lack of the Hessian, as they do near a limit."""
+        likelihood, values, solver = self.likelihood, self.values(row), self.likelihood.solver
+        of_data = likelihood.solve(values, self.threads).reduced[1]
+        rows = solver.constraints.priors.equivalent_rows(of_data, solver.constraints.at(values))
+        by_name = likelihood.coefficient_derivatives(values, self.variables.moving, self.threads)
+        true = self.variables.chain(values, by_name) @ rows.T
+        # A colour of two varied fluxes has no such row, and keeps its residual.
+        replaced = np.flatnonzero(np.append(rows.any(axis=1), True))
+        given = jacobian[:, solver.size + len(solver.noises) + replaced]
+        return true @ true.T - given @ given.T
 
     def _gradient_derivative(self, row: list[float], index: int) -> Floats:
         def gradient(value: float) -> Floats:

@@ -36,35 +36,35 @@ class Prior:
     """
 
     def __init__(self, key: str, distribution: Any, target: str, varied_as: str = "") -> None:
-        self.key, self.target, distribution = key, target, as_frozen(distribution)
+        self.key, self.target, distribution = key, target, _one_period(as_frozen(distribution))
         low, high = _support(key, distribution)
         self._distribution = Deferred(distribution)
         # A parameter of another astropy model may itself be called log_something.
-        self._logarithmic, of_log = (n.startswith(LOG) and n != target for n in (key, varied_as))
-        logarithms = self._logarithmic - of_log if varied_as else 0
+        self.is_of_logarithm, of_log = (n.startswith(LOG) and n != target for n in (key, varied_as))
+        logarithms = self.is_of_logarithm - of_log if varied_as else 0
         # Most priors are weight * (x - mean)**2 + power * ln(value), which SciPy is slow to give.
-        closed = _closed_form(distribution, self._logarithmic)
+        closed = _closed_form(distribution, self.is_of_logarithm)
         self._is_closed = closed is not None
         self._mean, self._weight, self._power = closed or (0.0, 0.0, 0.0)
         self._power += 2 * logarithms
-        self._is_loguniform = closed is not None and closed[2] != 0
+        self.is_loguniform = closed is not None and closed[2] != 0
         low, high, slack = self._from_key(low), self._from_key(high), 0.0
-        if self._logarithmic or logarithms:
+        if self.is_of_logarithm or logarithms:
             low, slack = max(low, _LEAST_POSITIVE), SLACK
         if not low < high:
             raise InputError(f"The prior on {key!r} has no positive values, as {varied_as} needs.")
         self.support, self.low, self.high = (low, high), low * (1 - slack), high * (1 + slack)
         is_gaussian = (
-            self._is_closed and not self._power and not (self._logarithmic and self._weight)
+            self._is_closed and not self._power and not (self.is_of_logarithm and self._weight)
         )
         self.gaussian = (self._mean, self._weight) if is_gaussian else None
         lower, self.median, upper = self.quantile(np.array([0.16, 0.5, 0.84])).tolist()
         self.width = (upper - lower) / 2
-        self._shift, self._mode = 0.0, self._mean if self._weight else -math.inf
+        self._shift, self.mode = 0.0, self._mean if self._weight else -math.inf
         if not (self._is_closed and not self._power):
-            self._mode, self._shift = self._peak()
-        elif self._logarithmic:
-            self._mode = self._from_key(self._mode)
+            self.mode, self._shift = self._peak(self.quantile)
+        elif self.is_of_logarithm:
+            self.mode = self._from_key(self.mode)
         density = distribution.logpdf(self._to_key(self.median))
         density -= logarithms * math.log(abs(self.median) * math.log(10)) if logarithms else 0.0
         self.log_normalisation = float(density) + self.penalty(self.median) / 2
@@ -75,7 +75,7 @@ class Prior:
             return math.inf
         if not self._is_closed:
             return float(self.penalties(np.array(value)))
-        excess = (math.log10(value) if self._logarithmic else value) - self._mean
+        excess = (math.log10(value) if self.is_of_logarithm else value) - self._mean
         total = self._weight * excess * excess + self._shift
         return total + self._power * math.log(value) if self._power else total
 
@@ -96,30 +96,37 @@ class Prior:
                 f"{self.target} = {value} is outside the support of the prior on {self.key!r}, "
                 f"which is from {self.low:.12g} to {self.high:.12g}."
             )
-        return math.copysign(math.sqrt(max(penalty, 0.0)), value - self._mode)
+        return math.copysign(math.sqrt(max(penalty, 0.0)), value - self.mode)
 
     def quantile(self, fractions: Floats, low: float = -math.inf, high: float = math.inf) -> Floats:
         """The values below which these fractions lie, of the prior's part within two limits."""
         low, high = max(low, self.support[0]), min(high, self.support[1])
-        first, last = limits = self._to_key(np.array([low, high]))
-        if self._is_loguniform:
+        first, last = self._to_key(np.array([low, high]))
+        if self.is_loguniform:
             found = first * (last / first) ** fractions
         elif self._is_closed and not self._weight:
             found = first + fractions * (last - first)
         else:
             # Each tail is counted from its own end, where no digits are lost.
-            cdf, sf, ppf, isf = self._cumulative_functions()
-            below, above = cdf(limits), sf(limits)
-            mass = below[1] - below[0] if below[0] < 0.5 else above[0] - above[1]
-            lower, upper = below[0] + fractions * mass, above[1] + (1 - fractions) * mass
+            (cdf, sf, ppf, isf), mass = self._cumulative_functions(), self.mass(low, high)
+            lower, upper = cdf(first) + fractions * mass, sf(last) + (1 - fractions) * mass
             found = np.where(lower < 0.5, ppf(lower), isf(upper))
         return np.minimum(np.maximum(self._from_key(found), low), high)
+
+    def mass(self, low: float, high: float) -> float:
+        """The probability between two limits, times a constant."""
+        low, high = max(low, self.support[0]), min(high, self.support[1])
+        if not low < high:
+            return 0.0
+        (cdf, sf, *_), limits = self._cumulative_functions(), self._to_key(np.array([low, high]))
+        below = cdf(limits)
+        return float(np.diff(below)[0] if below[0] < 0.5 else -np.diff(sf(limits))[0])
 
     def _cumulative_functions(self) -> list[Callable[[Any], Floats]]:
         """The cumulative distribution, its complement, and their inverses."""
         from scipy.special import ndtr, ndtri
 
-        if self._is_closed:
+        if self._is_closed and self._weight:
             mean, root = self._mean, math.sqrt(self._weight)
             return [
                 lambda x: ndtr((x - mean) * root),
@@ -129,7 +136,7 @@ class Prior:
             ]
         return [getattr(self._distribution.get(), name) for name in ("cdf", "sf", "ppf", "isf")]
 
-    def _peak(self) -> tuple[float, float]:
+    def _peak(self, quantile: Callable[[Floats], Floats]) -> tuple[float, float]:
         """The mode, and the shift that makes the penalty 0 there, or 1 if it is at a limit.
 
         At a limit the penalty has a gradient, and its root would have an infinite one.
@@ -137,7 +144,7 @@ class Prior:
         from scipy.optimize import minimize_scalar
 
         tail = np.geomspace(1e-13, 0.01, 50)
-        grid = self.quantile(np.r_[tail, np.linspace(0.02, 0.98, 300), 1 - tail[::-1]])
+        grid = quantile(np.r_[tail, np.linspace(0.02, 0.98, 300), 1 - tail[::-1]])
         penalties = np.nan_to_num(self.penalties(grid), nan=np.inf, posinf=np.inf, neginf=np.inf)
         best = int(penalties.argmin())
         if min(penalties[0], penalties[-1]) < penalties[best] + 1e-9:
@@ -151,10 +158,10 @@ class Prior:
         return centre + float(found.x), -float(found.fun)
 
     def _to_key(self, values: Any) -> Any:
-        return np.log10(values) if self._logarithmic else values
+        return np.log10(values) if self.is_of_logarithm else values
 
     def _from_key(self, values: Any) -> Any:
-        if not self._logarithmic:
+        if not self.is_of_logarithm:
             return values
         with np.errstate(over="ignore"):
             result = np.float_power(10.0, values)
@@ -226,6 +233,22 @@ def as_frozen(distribution: Any) -> Any:
     if is_uniform:
         return stats.uniform(distribution.a, distribution.b - distribution.a)
     return distribution
+
+
+def von_mises_period(key: str, distribution: Any) -> float:
+    """The period of SciPy's circular von Mises distribution, or 0 for any other."""
+    if getattr(getattr(distribution, "dist", None), "name", "") != "vonmises":
+        return 0.0
+    return float(np.ptp(_support(key, _one_period(distribution))))
+
+
+def _one_period(distribution: Any) -> Any:
+    """A circular von Mises distribution as its central period, since it has no quantiles."""
+    from scipy import stats
+
+    if getattr(getattr(distribution, "dist", None), "name", "") != "vonmises":
+        return distribution
+    return stats.vonmises_line(*distribution.args, **distribution.kwds)
 
 
 def _support(key: str, distribution: Any) -> tuple[float, float]:

@@ -148,8 +148,13 @@ def sample_table(posterior: Posterior, rows: Floats, generator: np.random.Genera
             basis = likelihood.evaluator.magnify(values, posterior.threads)
             solution = solver.solve_in_full(basis, values)
             numbers[same] = *(np.ravel(values[name])[0] for name in units), solution.chi2.sum()
-            best, root = solution.coefficients, covariance_root(solution.system)
-            coefficients[same] = priors.draw(terms, best.ravel(), root, len(same), generator)
+            best, shape = solution.coefficients, (len(same), solution.coefficients.size)
+            if priors.members:
+                own = solver.constraints.at(values)
+                coefficients[same] = priors.draw(solution.reduced[1], own, len(same), generator)
+            else:
+                root = covariance_root(solution.system)
+                coefficients[same] = best.ravel() + generator.standard_normal(shape) @ root.T
             if isinstance(likelihood, JointLikelihood):
                 chi2, drawn = draw_terms(likelihood, values, best, len(same), generator)
                 numbers[same, -1] += chi2

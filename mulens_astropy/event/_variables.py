@@ -144,9 +144,9 @@ class Variables:
         """A user's vector or rows as floats. Anything with labels is matched by them."""
         if type(x) is np.ndarray and x.dtype == np.float64:
             return x
-        if type(x) in (list, tuple) and x and _labels(self._named(x[0])):
+        if type(x) in (list, tuple) and x and labels_of(self._named(x[0])):
             return _stacked([self.as_array(row) for row in x], "x")
-        if labels := _labels(x := self._named(x)):
+        if labels := labels_of(x := self._named(x)):
             columns = [self._column(x, labels, name) for name in self.names]
             return np.stack(np.broadcast_arrays(*columns), axis=-1)
         if unit_of(x) is not None:
@@ -159,9 +159,9 @@ class Variables:
 
     def as_fractions(self, cube: Any) -> Floats:
         """A user's point or rows in the unit cube, whose labels, if any, must be the names."""
-        if type(cube) in (list, tuple) and cube and _labels(self._named(cube[0])):
+        if type(cube) in (list, tuple) and cube and labels_of(self._named(cube[0])):
             return _stacked([self.as_fractions(row) for row in cube], "cube")
-        if not (labels := _labels(cube := self._named(cube))):
+        if not (labels := labels_of(cube := self._named(cube))):
             return to_floats(cube, "cube")
         if not set(self.names) <= set(labels):
             raise InputError(f"cube has the labels {labels}, but needs {self.names}.")
@@ -230,7 +230,7 @@ def check_variable_names(names: object) -> tuple[str, ...]:
     return listed
 
 
-def _labels(x: Any) -> list[str]:
+def labels_of(x: Any) -> list[str]:
     """The labels of a dict, a table or its row, a pandas object or a structured array."""
     if isinstance(x, float | int | list | tuple):
         return []

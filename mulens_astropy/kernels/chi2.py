@@ -134,7 +134,7 @@ def _fit_dataset(summaries: Floats, source: float, blend: float, fit: Floats) ->
 
 @subkernel
 def _apply_terms(terms: Floats, fits: Floats) -> float:
-    """Move from the free fits to the best ones under the terms, and return the terms' chi2."""
+    """Move from the free fits to the best ones under the terms, and return their penalty."""
     size = 2 * fits.shape[0]
     system = np.zeros((size + 1, size + 1))
     for i in range(fits.shape[0]):
@@ -151,7 +151,7 @@ def _apply_terms(terms: Floats, fits: Floats) -> float:
         fits[i, CHI2] += fits[i, _TOTAL] * lift**2 + fits[i, _VARIATION] * by_source**2
         fits[i, _LEVEL] += by_blend + by_source * fits[i, _ORIGIN_A]
         fits[i, BLEND], fits[i, SOURCE] = solved[2 * i], solved[2 * i + 1]
-    return gaussian_penalty(terms, solved)
+    return gaussian_penalty(system, terms, solved)
 
 
 @kernel

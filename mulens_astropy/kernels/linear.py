@@ -10,26 +10,25 @@ design : (m + 1, n) the basis curves, and last the data. Each block of points ha
 system : (M + 1, M + 1) for all M coefficients: d on the diagonal, U above it and z in the last
     column. The last row has the d below which a coefficient is lost in rounding; its d is then 0.
     The last entry of all is the minimum of chi2.
-terms : (K, FIRST_ROW + 2 M) a Gaussian and limits for a value, which is ``P @ c`` or, if IS_RATIO,
-    ``ln(P @ c / Q @ c)``. P and Q follow from FIRST_ROW on.
+terms : (K, FIRST_ROW + 2 M) a Gaussian for the value ``P @ c``. P follows from FIRST_ROW on, and
+    then a row Q for `kernels.marginal`, whose priors may be on ``P @ c / Q @ c``.
 """
 
 import math
 
 import numpy as np
 
-from mulens_astropy.kernels.jit import Floats, Integers, kernel, lean_subkernel
+from mulens_astropy.kernels.jit import Floats, Integers, kernel, lean_subkernel, subkernel
 from mulens_astropy.kernels.sums import accumulate
 
-TARGET, WEIGHT, LOW, HIGH, IS_RATIO, FIRST_ROW = range(6)
+TARGET, WEIGHT, FIRST_ROW = range(3)
+# Each prior adds this to -2 ln(probability), so that its integral can be a sum of smooth squares.
+PRIOR_OFFSET = 1.0
 
 # A curve that differs from a sum of the others by less than this fraction is mostly rounding error.
 FLAT = 1e-12
 
 _CHUNK = 768
-_MOST_STEPS = 60
-# A step of the coefficients that is this small, in their own variances, ends the iteration.
-_CONVERGED = 1e-12
 
 
 @kernel
@@ -113,7 +112,7 @@ def fit_curves(
         ends[block + 1] = count
     system = reduce_design(rows, weights, ends)
     solved, final = solve_system(system, terms)
-    chi2 = chi2_at(system, solved) + gaussian_penalty(terms, solved)
+    chi2 = chi2_at(system, solved) + gaussian_penalty(system, terms, solved)
     is_finite, is_determined = math.isfinite(chi2), True
     for i in range(solved.size):
         is_finite &= math.isfinite(system[-1, i])
@@ -184,162 +183,96 @@ def design_residuals(design: Floats, edges: Integers, system: Floats, solved: Fl
 
 @kernel
 def solve_system(system: Floats, terms: Floats) -> tuple[Floats, Floats]:
-    """Return the best coefficients, and the system with the terms' rows added.
+    """Return the best coefficients, and the system with the terms' rows added."""
+    final, row = system.copy(), np.empty(len(system))
+    for is_exact in (True, False):
+        for term in terms:
+            if term[WEIGHT] > 0.0 and (term[WEIGHT] == math.inf) == is_exact:
+                add_term(final, term, term[TARGET], term[WEIGHT], row)
+    back_substitute(final, row[:-1])
+    return row[:-1], final
 
-    A value that passes a limit is held there for as long as releasing it would take it outside.
-    """
-    side, count = system.shape[0], terms.shape[0]
-    space = np.empty(2 * side * side + 3 * side + count)  # one allocation costs less than six
-    squares = space[: 2 * side * side].reshape(2, side, side)
-    base, final, rest = squares[0], squares[1], space[2 * side * side :]
-    solved, trial = rest[: side - 1], rest[side : 2 * side - 1]
-    row, held = rest[2 * side : 3 * side], rest[3 * side :]
-    for k in range(count):
-        held[k] = terms[k, TARGET] if terms[k, WEIGHT] == math.inf else math.nan
-    confirmed = 0  # how many of those at a limit were released in vain, since the last change
-    for _ in range(10 * (count + 1) ** 2):
-        _minimise(system, terms, held, base, final, row, trial, solved)
-        if _hold_at_limit(terms, held, solved):
-            confirmed = 0
-            continue
-        k = _at_limit(terms, held, confirmed)
-        if k < 0:
-            return solved, final
-        limit, held[k] = held[k], math.nan
-        _minimise(system, terms, held, base, final, row, trial, solved)
-        if _limit_passed(terms, k, solved) == limit:
-            held[k], confirmed = limit, confirmed + 1
-        else:
-            confirmed = 0
-    for i in range(solved.size):
-        solved[i] = math.nan
-    return solved, final
+
+@kernel
+def keep_positive(final: Floats, solved: Floats, term: Floats) -> float:
+    """Hold a term at 0 if it is negative, in place, and return the rise in the system's chi2."""
+    row = np.empty(len(final))
+    mean, variance = moments(final, term[FIRST_ROW:], row)
+    if not (mean < 0.0 and variance):
+        return math.inf if mean < -FLAT else 0.0
+    add_term(final, term, 0.0, math.inf, row)
+    back_substitute(final, solved)
+    return mean * mean / variance
 
 
 @kernel
 def chi2_at(system: Floats, solved: Floats) -> float:
     """A system's chi2 for these coefficients."""
-    return system[-1, -1] + _chi2(system, solved)
+    return system[-1, -1] + excess_chi2(system, solved)
 
 
-@lean_subkernel
-def gaussian_penalty(terms: Floats, solved: Floats) -> float:
-    """The chi2 of the terms that are not exact."""
-    total = 0.0
-    for k in range(terms.shape[0]):
-        if 0.0 < terms[k, WEIGHT] < math.inf:
-            total += terms[k, WEIGHT] * (_value(terms, k, solved) - terms[k, TARGET]) ** 2
+@subkernel
+def gaussian_penalty(system: Floats, terms: Floats, solved: Floats) -> float:
+    """What integrating the terms that are not exact over their Gaussians adds to the best chi2.
+
+    It is their chi2, and ln det(1 + V S^-1) for their variances V and the data's covariance S.
+    """
+    total, count = 0.0, 0
+    for term in terms:
+        count += 0.0 < term[WEIGHT] < math.inf
+    if not count:
+        return total
+    held, row = floored(system, terms), np.empty(len(system))
+    weighed = held.copy()
+    for term in terms:
+        if 0.0 < term[WEIGHT] < math.inf:
+            value = 0.0
+            for j in range(solved.size):
+                value += term[FIRST_ROW + j] * solved[j]
+            total += term[WEIGHT] * (value - term[TARGET]) ** 2 + PRIOR_OFFSET
+            total += math.log1p(term[WEIGHT] * moments(weighed, term[FIRST_ROW:], row)[1])
+            add_term(weighed, term, 0.0, term[WEIGHT], row)
+            variance = moments(held, term[FIRST_ROW:], row)[1]
+            if variance:
+                total -= math.log(term[WEIGHT] * variance)
+                add_term(held, term, 0.0, math.inf, row)
     return total
 
 
-@lean_subkernel
-def _minimise(
-    system: Floats,
-    terms: Floats,
-    held: Floats,
-    base: Floats,
-    final: Floats,
-    row: Floats,
-    trial: Floats,
-    solved: Floats,
-) -> None:
-    """Fill ``solved``, with some values held. Ratios take Gauss-Newton steps from their targets."""
-    _copy(system, base)
-    ratios = False
-    for k in range(terms.shape[0]):
-        if not math.isnan(held[k]):
-            _add_exact(base, terms, k, held[k], row)
-        elif terms[k, IS_RATIO]:
-            ratios |= terms[k, WEIGHT] > 0.0
-        elif terms[k, WEIGHT] > 0.0:
-            _add_term(base, terms, k, 1.0, 0.0, terms[k, TARGET], terms[k, WEIGHT], row)
-    for step in range(_MOST_STEPS if ratios else 1):
-        _copy(base, final)
-        for k in range(terms.shape[0]):
-            if not (terms[k, IS_RATIO] and terms[k, WEIGHT] > 0.0 and math.isnan(held[k])):
-                continue
-            if step == 0:
-                _add_exact(final, terms, k, terms[k, TARGET], row)
-            else:
-                top, bottom = _parts(terms, k, solved)
-                target = terms[k, TARGET] - math.log(top / bottom)
-                _add_term(final, terms, k, 1 / top, -1 / bottom, target, terms[k, WEIGHT], row)
-        _back_substitute(final, trial if step else solved)
-        if step and not _advance(base, final, terms, trial, solved) > _CONVERGED:
-            return
+@subkernel
+def floored(system: Floats, terms: Floats) -> Floats:
+    """The system with the exact terms, and with a vast but finite variance for what is lost."""
+    result, row = system.copy(), np.empty(len(system))
+    for term in terms:
+        if term[WEIGHT] == math.inf:
+            add_term(result, term, term[TARGET], math.inf, row)
+    for i in range(len(system) - 1):
+        if not result[i, i]:
+            result[i, i] = max(system[-1, i], 1e-100)
+    return result
 
 
 @lean_subkernel
-def _advance(base: Floats, final: Floats, terms: Floats, trial: Floats, solved: Floats) -> float:
-    """Move towards ``trial``, less far if that would be worse. Return the step's squared length."""
-    length = _chi2(final, solved)
-    if length > 1e-3:
-        before = _chi2(base, solved) + gaussian_penalty(terms, solved)
-        for _ in range(_MOST_STEPS):
-            if _chi2(base, trial) + gaussian_penalty(terms, trial) <= before:
-                break
-            for i in range(trial.size):
-                trial[i] = 0.5 * (trial[i] + solved[i])
-    for i in range(trial.size):
-        solved[i] = trial[i]
-    return length
+def moments(system: Floats, gains: Floats, row: Floats) -> tuple[float, float]:
+    """The mean and the variance of ``gains @ c``. Leave its gains by ``U c`` in ``row``."""
+    size, mean, variance = len(system) - 1, 0.0, 0.0
+    for j in range(size):
+        gain, scale = gains[j], abs(gains[j])
+        for i in range(j):
+            gain, scale = gain - row[i] * system[i, j], scale + abs(row[i] * system[i, j])
+        # What follows from exact terms must have no variance at all.
+        row[j] = 0.0 if abs(gain) <= FLAT * scale else gain
+        if row[j]:
+            mean, variance = mean + gain * system[j, size], variance + gain * gain / system[j, j]
+    return mean, variance
 
 
 @lean_subkernel
-def _hold_at_limit(terms: Floats, held: Floats, solved: Floats) -> bool:
-    """Hold the first free value that is outside its limits, and return whether there was one."""
-    for k in range(held.size):
-        if math.isnan(held[k]):
-            held[k] = _limit_passed(terms, k, solved)
-            if not math.isnan(held[k]):
-                return True
-    return False
-
-
-@lean_subkernel
-def _at_limit(terms: Floats, held: Floats, skipped: int) -> int:
-    """The next term that is held at a limit, after skipping some; -1 if there is none."""
-    for k in range(held.size):
-        if terms[k, WEIGHT] < math.inf and not math.isnan(held[k]):
-            if skipped == 0:
-                return k
-            skipped -= 1
-    return -1
-
-
-@lean_subkernel
-def _limit_passed(terms: Floats, k: int, solved: Floats) -> float:
-    """The limit that a term's value is beyond, or NaN."""
-    low, high = terms[k, LOW], terms[k, HIGH]
-    if low == -math.inf and high == math.inf:
-        return math.nan
-    value = _value(terms, k, solved)
-    if math.isnan(value):  # of a ratio, one part has passed through zero
-        return low if _parts(terms, k, solved)[0] <= 0.0 else high
-    return low if value < low else high if value > high else math.nan
-
-
-@lean_subkernel
-def _add_exact(system: Floats, terms: Floats, k: int, value: float, row: Floats) -> None:
-    by_bottom, target = (-math.exp(value), 0.0) if terms[k, IS_RATIO] else (0.0, value)
-    _add_term(system, terms, k, 1.0, by_bottom, target, math.inf, row)
-
-
-@lean_subkernel
-def _add_term(
-    system: Floats,
-    terms: Floats,
-    k: int,
-    by_top: float,
-    by_bottom: float,
-    target: float,
-    weight: float,
-    row: Floats,
-) -> None:
-    """Add the row ``(by_top P + by_bottom Q) @ c = target``, by Givens rotations."""
+def add_term(system: Floats, term: Floats, target: float, weight: float, row: Floats) -> None:
+    """Add the row ``P @ c = target``, by Givens rotations."""
     size = row.size - 1
     for j in range(size):
-        row[j] = by_top * terms[k, FIRST_ROW + j] + by_bottom * terms[k, FIRST_ROW + size + j]
+        row[j] = term[FIRST_ROW + j]
     row[size] = target
     for i in range(size):
         x, before = row[i], system[i, i]
@@ -362,7 +295,8 @@ def _add_term(
 
 
 @lean_subkernel
-def _back_substitute(system: Floats, solved: Floats) -> None:
+def back_substitute(system: Floats, solved: Floats) -> None:
+    """Fill in the best coefficients."""
     for i in range(solved.size - 1, -1, -1):
         value = system[i, solved.size]
         for j in range(i + 1, solved.size):
@@ -380,28 +314,13 @@ def _excess(system: Floats, i: int, solved: Floats) -> float:
 
 
 @lean_subkernel
-def _chi2(system: Floats, solved: Floats) -> float:
+def excess_chi2(system: Floats, solved: Floats) -> float:
     """The excess over the system's minimum, for coefficients that obey its exact rows."""
     total = 0.0
     for i in range(solved.size):
         if system[i, i] < math.inf:
             total += system[i, i] * _excess(system, i, solved) ** 2
     return total
-
-
-@lean_subkernel
-def _parts(terms: Floats, k: int, solved: Floats) -> tuple[float, float]:
-    top = bottom = 0.0
-    for j in range(solved.size):
-        top += terms[k, FIRST_ROW + j] * solved[j]
-        bottom += terms[k, FIRST_ROW + solved.size + j] * solved[j]
-    return top, bottom
-
-
-@lean_subkernel
-def _value(terms: Floats, k: int, solved: Floats) -> float:
-    top, bottom = _parts(terms, k, solved)
-    return math.log(top / bottom) if terms[k, IS_RATIO] else top
 
 
 @lean_subkernel
@@ -413,7 +332,8 @@ def _product(weight: Floats, first: Floats, second: Floats) -> float:
 
 
 @lean_subkernel
-def _copy(source: Floats, target: Floats) -> None:
+def copy_system(source: Floats, target: Floats) -> None:
+    """Copy one system over another."""
     for i in range(source.shape[0]):
         for j in range(source.shape[1]):
             target[i, j] = source[i, j]

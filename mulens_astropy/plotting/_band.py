@@ -15,6 +15,7 @@ from mulens_astropy.exceptions import InputError
 from mulens_astropy.kernels.jit import Floats, Integers
 from mulens_astropy.magnification import LimbDarkening
 from mulens_astropy.models import lenses_in
+from mulens_astropy.physical import read_weights, resampled
 from mulens_astropy.plotting._datasets import Fitted, source_weights
 
 BAND_PERCENT = 68
@@ -24,7 +25,7 @@ _MOST_DAYS = 200
 
 
 class SampledModels:
-    """Some rows of a table of samples, spread evenly through it."""
+    """Some rows of a table of samples, spread evenly through it or through its weights."""
 
     def __init__(self, event: Event, datasets: list[Fitted], samples: Table) -> None:
         if not isinstance(samples, Table) or len(samples) < 2:
@@ -44,7 +45,12 @@ class SampledModels:
                 f"The samples' epochs count from t_ref = {samples.meta['t_ref']} and the model's "
                 f"from {t_ref}. Plot the event of the objective that was sampled."
             )
-        chosen = _spread(len(samples), _MOST_DRAWS)
+        weights = read_weights(samples, "samples")
+        chosen = (
+            _spread(len(samples), _MOST_DRAWS)
+            if weights is None
+            else resampled(weights, _MOST_DRAWS)
+        )
         self._event, self._datasets, self._rows = event, datasets, samples[chosen]
         self._draws: dict[Fitted, list[Fitted]] = {}
         self._bands: dict[tuple[Fitted, bytes], Floats] = {}

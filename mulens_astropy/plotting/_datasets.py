@@ -26,7 +26,7 @@ from mulens_astropy.plotting._time_axis import Span, check_span
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """Every row of one dataset, with any fitted trend subtracted from its fluxes.
+    """Every row of one dataset, with any fitted trend or correlated noise subtracted.
 
     ``model`` has the dataset's observer and limb darkening. ``weights`` are from `source_weights`.
     """
@@ -96,7 +96,7 @@ def fitted_datasets(event: Event) -> list[Fitted]:
                 blend_flux=blend,
                 zero_point=data.zero_point,
                 days=days,
-                flux=np.array(rows["flux"]) - trend,
+                flux=np.array(rows["flux"]) - trend - np.array(rows["correlated_flux"]),
                 flux_err=np.array(rows["flux_err"]),
                 model_flux=model_flux,
                 bad=np.array(rows["bad"]),

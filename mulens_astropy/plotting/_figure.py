@@ -75,7 +75,7 @@ def plot_event(
     label : str, optional
         What to call the event's own model.
     samples : `~astropy.table.QTable`, optional
-        Equally weighted posterior samples, as from `~mulens_astropy.Objective.samples`. The
+        Posterior samples, with any ``weight``, as from `~mulens_astropy.Objective.samples`. The
         central 68% of the curves of up to 100 of them is shaded.
     zoom : bool or pair of times, optional
         The range of the second column. True takes the times at which the model departs from its

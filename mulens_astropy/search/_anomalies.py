@@ -31,6 +31,7 @@ def find_anomalies(event: Event, *, threshold: float = 40.0, min_points: int = 3
     The residuals of all datasets are put in one series, as magnifications, so a bump in one
     telescope counts for little if another saw nothing then. Only distant spacecraft are scanned
     apart. Lone outliers are cut down first. The model is not fitted, and errors are taken as given.
+    The mean of any correlated noise is subtracted, with whatever part of an anomaly it can mimic.
 
     Parameters
     ----------
@@ -73,6 +74,7 @@ def find_anomalies(event: Event, *, threshold: float = 40.0, min_points: int = 3
     place = np.array(places_of(photometry)[0])[dataset]
     source = u.Quantity(fluxes["source_flux"]).value[dataset]
     days, rest, error = (u.Quantity(table[n]).value for n in ("jd", "residual", "flux_err"))
+    rest = rest - np.asarray(table["correlated_flux"])
     rows = []
     for here in np.unique(place):
         kept = np.flatnonzero((place == here) & ~np.asarray(table["bad"]) & (source > 0))

@@ -483,7 +483,9 @@ def test_a_prior_on_any_term_gives_the_weighted_mean():
     for name in set(names) - {"lens_distance"}:
         value, error = solution[name].value, solution[f"{name}_err"].value
         objective = event.objective(["t_E"], {name: stats.norm(value + 2 * error, error)})
-        assert objective(objective.x0) - event.chi2() == pytest.approx(2, abs=1e-4), name
+        # The integral is a Gaussian of twice the variance, two of the data's errors from its mean.
+        expected = np.log(stats.norm.pdf(2, scale=2**0.5) / stats.norm.pdf(0)) - event.chi2() / 2
+        assert objective.log_likelihood(objective.x0) == pytest.approx(expected, abs=5e-5), name
         pulled = objective.to_event(objective.x0).astrometric_solution()[name].value
         assert pulled == pytest.approx(value + error, abs=1e-4 * error), name
     objective = event.objective(["t_E"], {"log_lens_mass": stats.norm(0, 1)})

@@ -13,7 +13,8 @@ from astropy.modeling.models import Const1D, custom_model
 from astropy.table import QTable
 from numpy.testing import assert_allclose
 from scipy import stats
-from scipy.optimize import least_squares, minimize
+from scipy.optimize import least_squares
+from scipy.special import logsumexp
 
 import mulens_astropy as mu
 from mulens_astropy.exceptions import InputError, MulensWarning
@@ -112,63 +113,39 @@ def test_the_transform_has_the_density_of_log_prior(case):
     assert np.isfinite(objective(corners)).all()
 
 
-def brute_force(event, priors, model):
-    """The least of chi2 - 2 ln(priors) over all four fluxes, by a general optimiser."""
-    curves = [(model(data.jd), data["flux"], data["flux_err"]) for data in event.datasets]
-
-    def cost(fluxes):
-        pairs = zip(curves, fluxes.reshape(2, 2), strict=True)
-        total = sum(np.sum(((f - s * a - b) / e) ** 2) for (a, f, e), (s, b) in pairs)
-        for key, prior in priors.items():
-            value = fluxes[2 * key.endswith("[1]") + key.startswith("blend")]
-            value = colour(*fluxes[::2]) if "colour" in key else value
-            total -= 2 * prior.logpdf(np.log10(value) if key.startswith("log") else value)
-        return total
-
-    return cost
-
-
 @pytest.mark.parametrize("case", ON_FLUXES)
 @pytest.mark.parametrize("extra", [{}, {"rho": 0.01}], ids=["fused", "finite"])
-def test_priors_on_fluxes_constrain_the_solve(case, extra):
-    event, priors = make_event(LENS.replace(**extra)), ON_FLUXES[case]
-    objective = event.objective(NAMES, priors)
-    rows, constants = scattered(objective), []
-    for row in rows[:2]:
-        value, fluxes = objective.chi2_and_fluxes(row)
-        shown = objective.to_event(row)
-        assert_allclose(
-            shown.fluxes()["source_flux", "blend_flux"].as_array().tolist(), fluxes, 1e-7, 1e-9
-        )
-        cost = brute_force(event, priors, shown.model)
-        # Just inside the limits, no step in any direction is downhill.
-        centre = fluxes.ravel() + ([0, 0, 1e-10, 0] if case == "range of colour" else 0)
-        steps = np.random.default_rng(1).normal(0, 1e-3, (25, 4))
-        assert min(cost(centre + step) for step in (*steps, *-steps)) > cost(centre)
-        constants.append(value - cost(centre))
-    assert constants[0] == pytest.approx(constants[1], abs=1e-7)
+def test_priors_on_fluxes_give_one_problem_and_one_solution(case, extra):
+    objective = make_event(LENS.replace(**extra)).objective(NAMES, ON_FLUXES[case])
+    rows = scattered(objective)
+    shown = objective.to_event(rows[0]).fluxes()["source_flux", "blend_flux"]
+    assert_allclose(shown.as_array().tolist(), objective.chi2_and_fluxes(rows[0])[1], 1e-7, 1e-9)
     assert_one_problem(objective, rows)
 
 
-def test_a_blend_is_held_at_zero_only_where_it_would_be_negative():
-    event = make_event()
-    assert event.fluxes()["blend_flux"][0] < 0 < event.fluxes()["blend_flux"][1]
-    objective = event.objective(NAMES, ON_FLUXES["no negative blend"])
-    assert objective(objective.x0) == pytest.approx(event.replace(blend_flux={0: 0}).chi2())
+def test_priors_on_separate_datasets_multiply():
+    event, priors = make_event(), ON_FLUXES["no negative blend"]
+    both, none, *each = (
+        event.objective(NAMES, own).log_likelihood([0.1, -0.7, 50])
+        for own in (priors, {}, *({key: prior} for key, prior in priors.items()))
+    )
+    assert both + none == pytest.approx(sum(each), abs=1e-8)
 
 
-def test_limits_that_interact_find_the_best_corner():
-    """Holding one flux at its limit can bring another back inside its own."""
-    event, rng = make_event(), np.random.default_rng(3)
-    for source, blend in rng.normal([100, -3], [3, 8], (12, 2)):
+def test_limits_that_interact_far_from_the_free_fit():
+    event, (data, _) = make_event(), make_event().datasets
+    fractions = (np.arange(300) + 0.5) / 300
+    for source, blend in np.random.default_rng(3).normal([100, -3], [3, 8], (6, 2)):
         priors = {
             "source_flux[0]": stats.uniform(source, 2),
             "blend_flux[0]": stats.uniform(blend, 3),
         }
-        cost, objective = brute_force(event, {}, LENS), event.objective(["t_E"], priors)
-        bounds = [(source, source + 2), (blend, blend + 3), (None, None), (None, None)]
-        best = minimize(cost, [source, blend, 20, 30], bounds=bounds, method="SLSQP", tol=1e-12)
-        assert objective(objective.x0) == pytest.approx(best.fun, rel=1e-7)
+        rest = np.array(data["flux"]) - np.outer(source + 2 * fractions, LENS(data.jd))
+        chi2 = (rest - blend - 3 * fractions[:, None, None]) ** 2 @ np.array(data["flux_err"]) ** -2
+        expected = logsumexp(-chi2 / 2) - np.log(chi2.size) - event.fluxes()["chi2"][1] / 2
+        assert event.objective(["t_E"], priors).log_likelihood([50]) == pytest.approx(
+            expected, abs=0.1
+        )
 
 
 @pytest.mark.parametrize(
@@ -461,7 +438,8 @@ def test_a_colour_prior_on_held_fluxes_is_refused():
     freed = event.replace(source_flux=None)
     assert freed.objective(NAMES, priors)(fit.x0) == pytest.approx(fit(fit.x0))
     varied = freed.objective([*NAMES, "source_flux[0]", "source_flux[1]"], priors)
-    assert varied(varied.x0) == pytest.approx(fit(fit.x0))
+    pull = (colour(*varied.x0[-2:]) - 2.5) / 0.03
+    assert -2 * varied.log_likelihood(varied.x0) == pytest.approx(event.chi2() + pull**2)
 
 
 def test_named_tuples_and_lists_of_labelled_rows_are_matched_by_label():

@@ -161,3 +161,22 @@ def test_astrometry_among_the_datasets_is_left_out():
     assert line(ax, "A").get_ydata()[-1] == pytest.approx(mu.Event(other, data).chi2())
     assert mu.plotting.plot_light_curve(event, reference=1, ax=axes()).get_ylabel().endswith("(A)")
     assert not mu.search.find_anomalies(event)
+
+
+def test_the_band_honours_weights(event):
+    source = np.linspace(60, 140, 801)
+    samples = QTable({"u_0": np.full(801, 0.2), "source_flux[A]": source})
+    samples["blend_flux[A]"], samples["weight"] = 20.0, np.exp(-(((source - 100) / 5) ** 2) / 2)
+    ax = plot_event(event, samples=samples, photometry="flux", time_range=DAYS[[0, -1]], ax=axes())
+    ends = (np.array(band_at(ax["light_curve"], DAYS[0])) - 20) / LENS(DAYS[0])
+    assert ends == pytest.approx([95, 105], abs=0.25)
+
+
+def test_correlated_noise_is_no_residual_and_no_anomaly():
+    pytest.importorskip("celerite2")
+    data = exact(LENS)
+    data["flux"] += 10 * np.sin(2 * np.pi * DAYS / 12.6)
+    event = mu.Event(LENS, data, noise={0: mu.CorrelatedNoise(7, 12.6, 50)})
+    assert points(plot_event(event, photometry="flux", ax=axes())["residuals"])[1].std() < 0.5
+    assert not len(mu.search.find_anomalies(event))
+    assert len(mu.search.find_anomalies(event.replace(noise=None)))
