@@ -307,8 +307,9 @@ class Objective:
         `~astropy.table.QTable`
             A column for each of `names`, for each given and derived parameter, for each flux, as
             in ``source_flux[OGLE]``, for each trend and astrometric term, and for each colour
-            that has a prior. ``chi2`` is that of the data at the fitted fluxes. Any weights are
-            in ``weight``, with a sum of 1. Epochs count from ``meta["t_ref"]``.
+            that has a prior. ``chi2`` is that of the data at the fitted fluxes, and ``deviance`` is
+            their -2 ln(likelihood) with its normalisation. Any weights are in ``weight``, with a
+            sum of 1. Epochs count from ``meta["t_ref"]``.
         """
         posterior, whole = self._posterior, self._posterior.variables.as_array(chain)
         rows = self._rows_or_row(whole.reshape(-1, whole.shape[-1]) if whole.ndim > 2 else whole)

@@ -14,6 +14,7 @@ from astropy.table import QTable
 
 from mulens_astropy.data import MulensData, flux_columns
 from mulens_astropy.event._astrometric_tables import draw_terms
+from mulens_astropy.event._deviance import deviance_constant
 from mulens_astropy.event._evaluator import Basis, Evaluator
 from mulens_astropy.event._joint import JointLikelihood
 from mulens_astropy.event._likelihood import Likelihood
@@ -137,6 +138,7 @@ def sample_table(posterior: Posterior, rows: Floats, generator: np.random.Genera
     numbers = np.full((len(rows), len(units) + 1), np.nan)
     coefficients = np.full((len(rows), solver.layout.n_datasets * solver.layout.width), np.nan)
     priors, terms = solver.constraints.priors, solver.constraints.table
+    normalisations = np.zeros(len(rows))
     astrometric: dict[str, u.Quantity] = {}
     # A Markov chain repeats most of its rows.
     members: dict[bytes, list[int]] = {}
@@ -148,6 +150,7 @@ def sample_table(posterior: Posterior, rows: Floats, generator: np.random.Genera
             basis = likelihood.evaluator.magnify(values, posterior.threads)
             solution = solver.solve_in_full(basis, values)
             numbers[same] = *(np.ravel(values[name])[0] for name in units), solution.chi2.sum()
+            normalisations[same] = np.square(solution.normalisations).sum()
             best, shape = solution.coefficients, (len(same), solution.coefficients.size)
             if priors.members:
                 own = solver.constraints.at(values)
@@ -177,5 +180,6 @@ def sample_table(posterior: Posterior, rows: Floats, generator: np.random.Genera
         )
     columns |= {name: column for name, column in astrometric.items() if name not in columns}
     columns["chi2"] = np.nan_to_num(numbers[:, -1], nan=np.inf, posinf=np.inf)
+    columns["deviance"] = columns["chi2"] + normalisations + deviance_constant(likelihood)
     meta = {"names": list(variables.names), "t_ref": shared_settings(model).get("t_ref", 0.0)}
     return QTable(columns, meta=meta)

@@ -489,8 +489,11 @@ def test_a_prior_on_any_term_gives_the_weighted_mean():
         pulled = objective.to_event(objective.x0).astrometric_solution()[name].value
         assert pulled == pytest.approx(value + error, abs=1e-4 * error), name
     objective = event.objective(["t_E"], {"log_lens_mass": stats.norm(0, 1)})
-    penalty = np.log10(solution["lens_mass"].value) ** 2
-    assert objective(objective.x0) - event.chi2() == pytest.approx(penalty, rel=0.01)
+    mass, error = solution["lens_mass"].value, solution["lens_mass_err"].value
+    masses = mass + error * np.linspace(-6, 6, 601)
+    density = stats.lognorm.pdf(masses, np.log(10)) * np.exp(-(((masses - mass) / error) ** 2) / 2)
+    expected = np.log(density.sum() * 0.02 * error) - event.chi2() / 2
+    assert objective.log_likelihood(objective.x0) == pytest.approx(expected, abs=1e-5)
 
 
 def test_a_checkpoint_notices_any_change_to_the_astrometry(tmp_path):

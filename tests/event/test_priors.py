@@ -134,7 +134,8 @@ def test_priors_on_separate_datasets_multiply():
 
 def test_limits_that_interact_far_from_the_free_fit():
     event, (data, _) = make_event(), make_event().datasets
-    fractions = (np.arange(300) + 0.5) / 300
+    nodes, weights = np.polynomial.legendre.leggauss(150)
+    fractions, areas = (nodes + 1) / 2, np.outer(weights, weights) / 4
     for source, blend in np.random.default_rng(3).normal([100, -3], [3, 8], (6, 2)):
         priors = {
             "source_flux[0]": stats.uniform(source, 2),
@@ -142,7 +143,7 @@ def test_limits_that_interact_far_from_the_free_fit():
         }
         rest = np.array(data["flux"]) - np.outer(source + 2 * fractions, LENS(data.jd))
         chi2 = (rest - blend - 3 * fractions[:, None, None]) ** 2 @ np.array(data["flux_err"]) ** -2
-        expected = logsumexp(-chi2 / 2) - np.log(chi2.size) - event.fluxes()["chi2"][1] / 2
+        expected = logsumexp(-chi2 / 2, b=areas) - event.fluxes()["chi2"][1] / 2
         assert event.objective(["t_E"], priors).log_likelihood([50]) == pytest.approx(
             expected, abs=0.1
         )

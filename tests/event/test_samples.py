@@ -98,3 +98,9 @@ def test_an_objective_with_a_lambda_as_a_trend_can_be_pickled():
     with pytest.raises(InputError, match="known only on the dates"):
         shown.replace(datasets=shown.datasets[0][:30])
     objective.to_event([20]).replace(datasets=shown.datasets[0][:30])
+
+
+def test_the_deviance_has_the_whole_normalisation():
+    event, scales = make_event(), np.array([[0.5], [3.0]])
+    expected = -2 * stats.norm.logpdf(event.residuals()["residual"], scale=scales).sum(axis=1)
+    assert_allclose(event.objective(["error_scale[I]"]).samples(scales)["deviance"], expected)
