@@ -39,7 +39,7 @@ def fitted():
 def test_fitted_error_scales_are_compared_by_likelihood(fitted):
     expected = np.array([one[2] for one in fitted.values()])
     assert expected[1] - expected[0] > 50
-    for parts in slice(0, 2), slice(1, 2):
+    for parts in slice(0, 1), slice(0, 2), slice(1, 2):
         solutions = {label: one[parts] for label, one in fitted.items()}
         found = rows(solutions)
         assert found["deviance"] == pytest.approx(expected, abs=0.3)
