@@ -1,5 +1,7 @@
+import multiprocessing
 import platform
 import re
+from concurrent.futures import ProcessPoolExecutor
 
 import numba
 import numpy as np
@@ -32,11 +34,7 @@ def test_lanes_compute_what_numpy_does():
     np.testing.assert_allclose(out, expected, rtol=1e-14)
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
-@pytest.mark.xfail(
-    numba.version_info.short < (0, 62), reason="its LLVM leaves more scalar products", strict=False
-)
-def test_the_quintic_solver_is_vectorised():
+def count_products():
     @numba.njit
     def solve(x):
         roots, lens, w = new_roots(), make_lens(spread(1.1), 0.1), join(load(x, 0), 0.1)
@@ -45,5 +43,15 @@ def test_the_quintic_solver_is_vectorised():
 
     assert solve(np.linspace(0, 1, WIDTH))
     assembly = solve.inspect_asm(solve.signatures[0])
-    packed, scalar = (len(re.findall(rf"\tv?mul{kind}d\b", assembly)) for kind in "ps")
+    return [len(re.findall(rf"\tv?mul{kind}d\b", assembly)) for kind in "ps"]
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
+@pytest.mark.xfail(
+    numba.version_info.short < (0, 62), reason="its LLVM leaves more scalar products", strict=False
+)
+def test_the_quintic_solver_is_vectorised():
+    # In a new process, since the code depends on which kernels have compiled the callees before.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        packed, scalar = pool.submit(count_products).result()
     assert packed > 10 * max(scalar, 3)

@@ -45,7 +45,7 @@ def searched(*words):
         "name,ra,dec\na,18h00m36s,\N{MINUS SIGN}0°30'00\"\n007,17 54 00,-30 45 00\n",
         PLAIN.encode("utf-8-sig"),
         PLAIN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
-        gzip.compress(PLAIN.encode()),
+        gzip.compress(PLAIN.encode(), mtime=0),
         "Season 2025\n\nEvent;Dec (deg);RA (deg);Note\na;-0,5;270,15;x\n007;-30,75;268,5\n;;;\n",
         'name,ra,dec\n"a","270,15","-0,5"\nb,,\n007, 268.5, -30.75\na,270.15,-0.5\n',
         "# name ra dec\na 18 00 36.0 -00 30 00\n007 17:54:00 -30:45:00  # checked\n",
