@@ -15,7 +15,7 @@ from mulens_astropy import exceptions, geometry, magnification, physical
 from mulens_astropy._config import conf
 from mulens_astropy.data import AstrometryData, MulensData
 from mulens_astropy.ephemeris import Ephemeris
-from mulens_astropy.event import CorrelatedNoise, Event, Objective, StudentT, simulate
+from mulens_astropy.event import CorrelatedNoise, Event, Objective, StudentT, SurveyNoise, simulate
 from mulens_astropy.magnification import (
     LimbDarkening,
     MethodSchedule,
@@ -41,6 +41,7 @@ __all__ = [
     "Objective",
     "PointLens",
     "StudentT",
+    "SurveyNoise",
     "TripleLens",
     "archives",
     "binary_magnification",

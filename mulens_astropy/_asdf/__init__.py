@@ -45,6 +45,7 @@ def get_extensions() -> list[Any]:
     kinds = {
         "mulens_astropy-1.0.0": (*_models.CONVERTERS, *_settings.CONVERTERS),
         "events-1.0.0": _events.CONVERTERS,
+        "survey_noise-1.0.0": (_events.SurveyNoiseConverter,),
     }
     return [
         ManifestExtension.from_uri(f"{_PREFIX}/manifests/{name}", converters=[one() for one in own])

@@ -14,7 +14,7 @@ from mulens_astropy._asdf import EVENT_TYPES, tags_of
 from mulens_astropy._asdf._models import in_memory
 from mulens_astropy._asdf._settings import build
 from mulens_astropy.data import AstrometryData, Dataset, MulensData, decode_name, encode_name
-from mulens_astropy.event import CorrelatedNoise, Event, StudentT, options_of
+from mulens_astropy.event import CorrelatedNoise, Event, StudentT, SurveyNoise, options_of
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.times import as_time
 
@@ -103,6 +103,19 @@ class NoiseConverter(Converter):
 
     def from_yaml_tree(self, node: dict[str, Any], tag: str, ctx: Any) -> Any:
         return build(_NOISE_MODELS[node["kind"]], node["parameters"])
+
+
+class SurveyNoiseConverter(Converter):
+    """`~mulens_astropy.SurveyNoise`. It came later than the others, so it has its own manifest."""
+
+    tags = tags_of("survey_noise")
+    types = (SurveyNoise,)
+
+    def to_yaml_tree(self, noise: SurveyNoise, tag: str, ctx: Any) -> dict[str, Any]:
+        return dataclasses.asdict(noise)
+
+    def from_yaml_tree(self, node: dict[str, Any], tag: str, ctx: Any) -> SurveyNoise:
+        return build(SurveyNoise, node)
 
 
 CONVERTERS = (EventConverter, DatasetConverter, NoiseConverter)

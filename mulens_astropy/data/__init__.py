@@ -14,6 +14,7 @@ from mulens_astropy.data._raw import FLUX_PER_MAG as FLUX_PER_MAG
 from mulens_astropy.data._raw import NO_EPHEMERIS as NO_EPHEMERIS
 from mulens_astropy.data._raw import ZERO_POINT as ZERO_POINT
 from mulens_astropy.data._raw import RawLightCurve as RawLightCurve
+from mulens_astropy.data._raw import as_label as as_label
 from mulens_astropy.data._reading import find_tables as find_tables
 from mulens_astropy.data._reading import parse_curves as parse_curves
 from mulens_astropy.data._stored import decode_name as decode_name

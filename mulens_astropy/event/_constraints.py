@@ -47,9 +47,9 @@ class Constraints:
 
     Attributes
     ----------
-    mixing : dict
-        For each ratio among the values, its source and the datasets that it applies to. It is left
-        out if anything else constrains their sources' fluxes.
+    ratio_members, mixing : dict
+        For each ratio among the values, its source and the datasets that it applies to. ``mixing``
+        leaves it out if anything else constrains their sources' fluxes.
     """
 
     def __init__(
@@ -75,7 +75,7 @@ class Constraints:
         for index, one in enumerate(photometry):
             own = {kind: names.get((kind, index)) for kind in (*FLUXES, *FLUX_RATIOS)}
             for kind, text in own.items():
-                if text is not None and kind in one.held:
+                if text is not None and kind in one.held and kind in FLUXES:
                     raise ParameterError(
                         f"Cannot vary {text}, which the event holds fixed in {kind}=."
                     )
@@ -87,6 +87,7 @@ class Constraints:
                     self.mixing.setdefault(name, (source, np.zeros(len(photometry))))[1][index] = 1
             if priors or chosen.keys() - {"blend_flux", *FLUX_RATIOS}:
                 others.update(chosen.values())
+        self.ratio_members = self.mixing
         self.mixing = {name: one for name, one in self.mixing.items() if name not in others}
         self.table = np.reshape(self._terms, (-1, FIRST_ROW + 2 * self._size))
         self.is_constant = self.priors.are_gaussian and not self._following

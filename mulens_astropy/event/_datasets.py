@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from astropy.table import Column, MaskedColumn
 
-from mulens_astropy.data import AstrometryData, Dataset, MulensData
-from mulens_astropy.exceptions import InputError
+from mulens_astropy._warnings import warn
+from mulens_astropy.data import AstrometryData, Dataset, MulensData, as_label
+from mulens_astropy.exceptions import DataWarning, InputError
 from mulens_astropy.times import as_time
 
 _raw_bytes = np.ndarray.tobytes
@@ -51,8 +52,36 @@ def position_of(
 ) -> int | None:
     """The position of the one dataset of this kind with this name or position, if there is one."""
     members = [(index, data) for index, data in enumerate(datasets) if isinstance(data, kind)]
-    matches = [index for index, data in members if key in (index, data.name)]
+    matches = [index for index, data in members if as_key(key) in (index, data.name)]
     return matches[0] if len(matches) == 1 else None
+
+
+def as_key(key: Any) -> Any:
+    """A key of an event's options, with any text changed as a dataset's name or band is."""
+    return as_label(key, "A key") if isinstance(key, str) else key
+
+
+def following(
+    option: Mapping[Any, Any], old: Sequence[Dataset], new: Sequence[Dataset]
+) -> dict[int, Any]:
+    """An option by position, for the same datasets or for edited copies of them in a new list."""
+    found, names = {}, [data.name for data in old]
+    for place, data in enumerate(new):
+        same = [key for key, one in enumerate(old) if one is data]
+        same = same or [key for key, name in enumerate(names) if name == data.name]
+        if len(same) > 1 and place in same and len(new) == len(old):
+            same = [place]
+        if not isinstance(data, MulensData) or not option.keys() & same:
+            continue
+        if len(same) == 1:
+            found[place] = option[same[0]]
+        else:
+            warn(
+                f"Dataset {place} may be a copy of any of {same}, so it gets none of their noise. "
+                "Name the datasets, or give noise=.",
+                DataWarning,
+            )
+    return found
 
 
 def label_and_key(datasets: Sequence[Dataset], index: int) -> tuple[str, str]:

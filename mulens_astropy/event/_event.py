@@ -22,9 +22,10 @@ from mulens_astropy.event._astrometric_tables import (
     solution_with_errors,
 )
 from mulens_astropy.event._cleaning import find_outliers, fit_errors, rescale
-from mulens_astropy.event._datasets import Datasets, fingerprint
+from mulens_astropy.event._conditions import without_repeats
+from mulens_astropy.event._datasets import Datasets, fingerprint, following
 from mulens_astropy.event._joint import JointLikelihood
-from mulens_astropy.event._noise import CorrelatedNoise, NoiseModel, StudentT, total_flux
+from mulens_astropy.event._noise import NoiseModel, total_flux
 from mulens_astropy.event._objective import Objective
 from mulens_astropy.event._photometry import (
     OPTIONS_BY_BAND,
@@ -35,7 +36,9 @@ from mulens_astropy.event._photometry import (
 from mulens_astropy.event._positions import ASTROMETRIC_OPTIONS
 from mulens_astropy.event._posterior import Posterior
 from mulens_astropy.event._preparation import Preparation
+from mulens_astropy.event._raw_fit import fit_noise
 from mulens_astropy.event._snapshot import EventSnapshot, warn_of_held_terms
+from mulens_astropy.event._survey_noise import SurveyNoise
 from mulens_astropy.event._tables import bases_at_all_rows, flux_table, residual_table
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.kernels.jit import Floats
@@ -85,7 +88,8 @@ class Event:
         By dataset, a list of its columns, such as ``"seeing"``, or of functions of its dates. A
         multiple of each, less its median, is fitted with the fluxes.
     noise : dict, optional
-        By dataset, a `StudentT` or a `CorrelatedNoise`. Other datasets have white, Gaussian noise.
+        By dataset, a `SurveyNoise`, a `StudentT` or a `CorrelatedNoise`. Other datasets have white,
+        Gaussian noise.
     astrometry : dict, optional
         Terms of `astrometric_solution` to hold fixed, such as ``{"pi_source": 0.12 * u.mas}``.
     astrometric_blend : dict, optional
@@ -167,7 +171,8 @@ class Event:
         Returns
         -------
         float
-            With a noise model, it is -2 ln(likelihood) without the normalisation.
+            With a noise model, it is -2 ln(likelihood). The normalisation is left out, unless the
+            model is a `SurveyNoise`.
         """
         prepared, values = self._present()
         return prepared.likelihood.chi2(values)
@@ -182,10 +187,10 @@ class Event:
         """
         prepared, values = self._present()
         solver = prepared.likelihood.solver
-        residuals = solver.check(prepared.likelihood.solve(values)).residuals
+        squares = solver.check(prepared.likelihood.solve(values)).point_terms()
         terms = [np.zeros(len(dataset)) for dataset in self.datasets]
         for one, span in zip(prepared.photometry, solver.spans, strict=True):
-            terms[one.position][one.rows] = residuals[span] ** 2
+            terms[one.position][one.rows] = squares[span]
         if isinstance(prepared.likelihood, JointLikelihood):
             for position, rows, squares in chi2_by_row(prepared.likelihood, values):
                 terms[position][rows] = squares
@@ -286,7 +291,8 @@ class Event:
         Parameters
         ----------
         **changes
-            Anything that the constructor takes. None removes an option.
+            Anything that the constructor takes. None removes an option. Fitted noise follows its
+            datasets through any change of ``datasets``.
 
         Returns
         -------
@@ -308,11 +314,51 @@ class Event:
             )
         if "datasets" in changes:
             changes["datasets"] = _as_datasets(changes["datasets"])
+            if "noise" not in changes and _is_fitted(self.noise):
+                changes["noise"] = following(self.noise, self.datasets, changes["datasets"])
             for name in set(_BY_DATASET) - changes.keys():
                 _check_positions(name, getattr(self, name), self.datasets, changes["datasets"])
         event = type(self)(**arguments | changes)
         event._fitted = getattr(self, "_fitted", {})  # a pickle from 0.2 has none
         return event
+
+    def with_fitted_noise(self) -> Event:
+        """Return a new event with cleaned datasets, and with the noise that is left in them.
+
+        The noise is fitted about the model as it is, so use the best model that you have. Trends
+        with the seeing, the sky and the airmass are taken off, the errors become the white noise,
+        and repeated rows and lone outliers are flagged ``bad``. :doc:`/noise` has the details.
+
+        Returns
+        -------
+        Event
+            With copies of the model and the datasets. Its ``noise`` has a `SurveyNoise` for each
+            dataset, in place of any earlier noise, or is empty if all the residuals are white.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mulens_astropy as mu
+        >>> lens = mu.PointLens(t_0=2460000, u_0=0.1, t_E=20)
+        >>> data = mu.simulate(lens, np.linspace(2459950, 2460050, 2000), flux_err=1, seed=1)
+        >>> event = mu.Event(lens, data.with_scaled_errors(0.5)).with_fitted_noise()
+        >>> round(event.datasets[0].meta["error_scale"], 1), event.noise
+        (2.0, {})
+        """
+        event = self._copy()
+        places = [k for k, data in enumerate(event.datasets) if isinstance(data, MulensData)]
+        for place, data in zip(places, without_repeats(event._photometric())[0], strict=True):
+            event.datasets[place] = data
+        prepared, values = event._present()
+        curves = prepared.likelihood.solver.design(prepared.evaluator.magnify(values))[1:-1]
+        if not np.isfinite(curves).all():
+            event.chi2()  # which raises, and names the dataset
+        cleaned, models = fit_noise(event._photometric(), curves)
+        for place, data in zip(places, cleaned, strict=True):
+            event.datasets[place] = data
+        return event.replace(
+            noise={prepared.photometry[k].position: one for k, one in models.items()}
+        )
 
     def with_masked_outliers(self, sigma: float = 4.0) -> Event:
         """Return a new event in which isolated points far from the model are flagged ``bad``.
@@ -356,7 +402,8 @@ class Event:
 
         The floor is a fraction of the model's flux from the star, so it suits difference fluxes. It
         is the likeliest, or zero unless the data demand one, and ``k`` then makes chi2 per degree
-        of freedom 1. Below 20 degrees of freedom errors only grow, and below 4 they stay.
+        of freedom 1. Below 20 degrees of freedom errors only grow, and below 4 they stay. The
+        result has no `SurveyNoise`, since these errors stand for all the noise.
 
         Returns
         -------
@@ -375,8 +422,9 @@ class Event:
         >>> round(event.chi2())
         1998
         """
-        pairs, coefficients = fit_errors(*self._for_cleaning())
         event = self._copy()
+        event.noise = {key: one for key, one in self.noise.items() if type(one) is not SurveyNoise}
+        pairs, coefficients = fit_errors(*event._for_cleaning())
         event._rescale(dict(enumerate(pairs)), coefficients)
         return event
 
@@ -461,6 +509,13 @@ def options_of(event: Event) -> dict[str, dict[Any, Any]]:
     return {name: one for name, one in zip(_OPTIONS, _get_options(event), strict=True) if one}
 
 
+def chi2_and_fluxes(event: Event) -> tuple[float, Floats]:
+    """The chi2 of an event's photometry, and each dataset's blend and source fluxes."""
+    prepared, values = event._present()
+    solution = prepared.likelihood.solve(values)
+    return float(solution.point_terms().sum()), solution.coefficients
+
+
 def visits_of(event: Event) -> list[tuple[Floats, Observer]]:
     """For each light curve, the days of its good rows on the model's clock, and its observer."""
     return [(one.days, one.observer) for one in event._present()[0].photometry]
@@ -484,6 +539,11 @@ def _as_datasets(value: Any) -> Datasets:
     return Datasets([value] if single else value)
 
 
+def _is_fitted(noise: Mapping[Key, Any]) -> bool:
+    """Whether some noise is as a fit leaves it, so that the user did not choose its keys."""
+    return all(isinstance(key, int) and type(one) is SurveyNoise for key, one in noise.items())
+
+
 def _check_positions(name: str, option: Mapping[Key, Any], old: Datasets, new: Datasets) -> None:
     """Refuse to let a position in an option pass to another dataset."""
     photometry = [pair[0] for pair in option.values()] if name == "astrometric_blend" else []
@@ -501,6 +561,6 @@ def _check_positions(name: str, option: Mapping[Key, Any], old: Datasets, new: D
 
 def _frozen(value: Any) -> object:
     """A stand-in for an option's value that does not change when the value is edited in place."""
-    if isinstance(value, float | int | LimbDarkening | StudentT | CorrelatedNoise):
+    if isinstance(value, float | int | LimbDarkening | NoiseModel):
         return value
     return repr(np.asarray(value).tolist()), getattr(value, "unit", None)

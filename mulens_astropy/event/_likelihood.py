@@ -68,7 +68,8 @@ class Likelihood:
             total, _, is_determined = self.solver.fit_curves(self.evaluator.magnify(values), values)
             if total < math.inf and is_determined:
                 return total
-        return sum(self.solver.check(self.solve(values)).chi2.tolist())
+        solution = self.solver.check(self.solve(values))
+        return sum(solution.chi2.tolist()) + float(np.sum(solution.survey_terms))
 
     def solve(self, values: Values, workers: int = 1) -> LinearSolution:
         """The coefficients and the residuals."""

@@ -13,7 +13,9 @@ from mulens_astropy.models import FLUX_RATIOS, HUGE, TINY
 COLOUR = "source_colour"
 LAWS = {"limb_darkening_gamma": "gamma", "limb_darkening_u": "u"}
 # Each name of a noise model's parameter, and that parameter.
-NOISE_FIELDS = {f"noise_{field}": field for field in ("dof", "amplitude", "timescale", "quality")}
+_POSITIVE = ("dof", "amplitude", "timescale", "quality")
+_OF_SURVEYS = ("short_term", "short_term_floor", "long_term", "season_step", "outlier_fraction")
+NOISE_FIELDS = {f"noise_{field}": field for field in (*_POSITIVE, *_OF_SURVEYS)}
 NOISE_KINDS = ("error_scale", "error_floor", *NOISE_FIELDS)
 SMALLEST_SCALE = 0.01
 
@@ -34,6 +36,9 @@ RANGES = {
     **dict.fromkeys(FLUX_RATIOS, Range(-HUGE, HUGE)),
     **dict.fromkeys(LAWS, Range(0.0, 1.0)),
     **dict.fromkeys(NOISE_FIELDS, Range(TINY, HUGE)),
+    **{f"noise_{field}": Range(0.0, 1e5) for field in _OF_SURVEYS},
+    "noise_short_term_floor": Range(0.0, 1e5, u.mag),
+    "noise_outlier_fraction": Range(0.0, 1.0),
     "noise_timescale": Range(TINY, HUGE, u.day),
     "error_scale": Range(SMALLEST_SCALE, HUGE),
     "error_floor": Range(0.0, HUGE, u.mag),

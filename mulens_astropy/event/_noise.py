@@ -12,6 +12,7 @@ import numpy as np
 
 from mulens_astropy._numbers import Unit, as_number, unit_of
 from mulens_astropy.data import FLUX_PER_MAG
+from mulens_astropy.event._survey_noise import Noise, Sampling, Series, SurveyNoise
 from mulens_astropy.exceptions import InputError, MissingExtraError, ParameterError
 from mulens_astropy.kernels.jit import Floats
 
@@ -83,7 +84,7 @@ class CorrelatedNoise:
             _set_positive(self, "quality", None)
 
 
-NoiseModel = StudentT | CorrelatedNoise
+NoiseModel = StudentT | CorrelatedNoise | SurveyNoise
 
 
 def check_noise(noise: object, unit: Unit | None) -> NoiseModel | None:
@@ -91,9 +92,11 @@ def check_noise(noise: object, unit: Unit | None) -> NoiseModel | None:
     if isinstance(noise, CorrelatedNoise):
         _celerite()
         return replace(noise, amplitude=as_number(noise.amplitude, "The noise's amplitude", unit))
-    if noise is None or isinstance(noise, StudentT):
+    if noise is None or isinstance(noise, StudentT | SurveyNoise):
         return noise
-    raise InputError(f"noise must hold a StudentT or a CorrelatedNoise, not {noise!r:.60}.")
+    raise InputError(
+        f"noise must hold a SurveyNoise, a StudentT or a CorrelatedNoise, not {noise!r:.60}."
+    )
 
 
 def whiten(noise: CorrelatedNoise, days: Floats, variances: Floats, curves: Floats) -> Floats:
@@ -115,16 +118,17 @@ def whiten(noise: CorrelatedNoise, days: Floats, variances: Floats, curves: Floa
 
 
 def correlated_flux(
-    noise: NoiseModel | None, days: Floats, variances: Floats, residuals: Floats, at: Floats
+    noise: NoiseModel | None, series: Series, residuals: Floats, at: Floats
 ) -> Floats:
     """The mean of a noise model's process on the days ``at``, which may be in any order, or NaN.
 
-    It is conditioned on the residuals in flux of the good rows, whose white noise has these
-    variances. It is 0 for a model with no process.
+    It is conditioned on the residuals in flux of the good rows. It is 0 if there is no process.
     """
-    mean = np.zeros(at.size)
+    mean, days = np.zeros(at.size), series.days
+    if isinstance(noise, SurveyNoise):
+        mean = np.interp(at, days, Noise.of(Sampling.of([series]), [noise]).drift(residuals))
     if isinstance(noise, CorrelatedNoise):
-        process = _celerite().GaussianProcess(_term(noise), days - days[0], diag=variances)
+        process = _celerite().GaussianProcess(_term(noise), days - days[0], diag=series.error**2)
         order = at.argsort()[: np.isfinite(at).sum()]
         mean[order] = process.predict(residuals, at[order] - days[0])
     return mean

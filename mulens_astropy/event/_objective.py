@@ -415,5 +415,10 @@ def holding(objective: Objective, values: Values) -> Objective:
     return other
 
 
+def read_vector(objective: Objective, x: Any) -> Floats:
+    """One number for each of an objective's names, matched by any labels that they have."""
+    return objective._posterior.variables.as_array(x).reshape(len(objective.names))
+
+
 def _rows(x: Floats) -> Floats:
     return x.reshape(-1, x.shape[-1])

@@ -14,7 +14,7 @@ from mulens_astropy._numbers import as_flags, as_floats, as_number, unit_of
 from mulens_astropy._warnings import warn
 from mulens_astropy.data import NO_EPHEMERIS, Dataset, MulensData, flux_columns
 from mulens_astropy.ephemeris import Observer, convert_times
-from mulens_astropy.event._datasets import label_and_key, position_of
+from mulens_astropy.event._datasets import as_key, label_and_key, position_of
 from mulens_astropy.event._noise import NoiseModel, check_noise
 from mulens_astropy.exceptions import DataError, DataWarning, InputError, TimeSystemWarning
 from mulens_astropy.kernels.jit import Floats, Integers
@@ -294,7 +294,7 @@ def _by_band(
     datasets: Sequence[Dataset], options: Options, name: str, check: Callable[[Any], _Checked]
 ) -> dict[str | None, _Checked]:
     bands = [data.band for data in datasets if isinstance(data, MulensData)]
-    checked = {band: check(value) for band, value in options[name].items()}
+    checked = {as_key(band): check(value) for band, value in options[name].items()}
     for band in checked:
         if band not in bands:
             raise InputError(

@@ -239,7 +239,7 @@ class Posterior:
     def jacobian(self, row: list[float]) -> Floats:
         """The derivatives of `residuals`, with a row for each element of the vector."""
         values = self.values(row)
-        of_priors = self._prior_derivatives(values)
+        of_priors = self.prior_derivatives(values)
         by_name = self.likelihood.jacobian(values, self.variables.moving, self.threads)
         by_name |= {name: np.append(by_name[name], own) for name, own in of_priors.items()}
         return self.variables.chain(values, by_name)
@@ -247,13 +247,14 @@ class Posterior:
     def gradient(self, row: list[float]) -> Floats:
         """The derivatives of `total`."""
         values = self.values(row)
-        of_priors = self._prior_derivatives(values)
+        of_priors = self.prior_derivatives(values)
         by_name = self.likelihood.gradient(values, self.variables.moving, self.threads)
         for name, own in of_priors.items():
             by_name[name] += 2 * self.priors.residuals(values) @ own
         return self.variables.chain(values, by_name)
 
-    def _prior_derivatives(self, values: Values) -> Values:
+    def prior_derivatives(self, values: Values) -> Values:
+        """Those of the residuals of the priors on values, by each moving parameter."""
         if not self.priors.members:
             return {}
         moving, complete = self.variables.moving, self.likelihood.evaluator.complete

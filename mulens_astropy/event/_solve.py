@@ -25,6 +25,7 @@ from mulens_astropy.event._noise import (
     whiten,
 )
 from mulens_astropy.event._photometry import Photometry
+from mulens_astropy.event._survey_noise import REWEIGHTINGS, Noise, Sampling, Series, SurveyNoise
 from mulens_astropy.exceptions import DataError, ParameterError
 from mulens_astropy.kernels import chi2, linear
 from mulens_astropy.kernels.jit import Booleans, Floats
@@ -56,6 +57,8 @@ class LinearSolution(NamedTuple):
         As in `kernels.linear`, with all constraints added. `LinearSolve.solve` may leave it out.
     reduced : tuple
         If there is a system: the orthogonalised design, and the system of the data alone.
+    survey_terms : ndarray or float
+        Each point's normalisation under a `SurveyNoise`, which an event's chi2 includes.
     """
 
     coefficients: Floats
@@ -66,6 +69,11 @@ class LinearSolution(NamedTuple):
     prior_residuals: Sequence[float] = ()
     system: Floats | None = None
     reduced: tuple[Floats, ...] = ()
+    survey_terms: Floats | float = 0.0
+
+    def point_terms(self) -> Floats:
+        """Each point's part of an event's chi2."""
+        return self.residuals**2 + self.survey_terms
 
     def total(self) -> float:
         """-2 ln(probability)."""
@@ -114,7 +122,10 @@ class DatasetNoise:
     @property
     def offset(self) -> float:
         """What keeps the normalisation positive, so that it can be the square of a residual."""
-        return self.days.size * (1 - 2 * math.log(SMALLEST_SCALE) * ("error_scale" in self.varied))
+        each = 1 - 2 * math.log(SMALLEST_SCALE) * ("error_scale" in self.varied)
+        if isinstance(self.fixed, SurveyNoise):  # whose objective is chi2 wherever it can be
+            each = each * bool(self.varied) - 2 * math.log(min(self.fixed.scale, 1.0))
+        return self.days.size * each
 
 
 class LinearSolve:
@@ -145,6 +156,7 @@ class LinearSolve:
         self.keys = [one.key for one in photometry]
         self.edges = np.cumsum([0, *(one.rows.size for one in photometry)])
         self.sizes = np.diff(self.edges)
+        self._days = [one.days for one in photometry]
         self.spans = [slice(*pair) for pair in itertools.pairwise(self.edges.tolist())]
         self.points = np.hstack([[one.flux, one.flux_err**-2] for one in photometry])
         pairs = list(zip(photometry, self.spans, strict=True))
@@ -191,7 +203,9 @@ class LinearSolve:
         return np.sqrt(self.points[1])
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "roots"}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("roots", "_sampling")
+        }
 
     def held(self, values: Values, shape: tuple[int, ...] = ()) -> Floats:
         """The fast case's table of datasets, or an array of them if the values are arrays."""
@@ -219,7 +233,7 @@ class LinearSolve:
             total, solved, _ = self.fit_curves(basis, values)
             return total, solved.reshape(len(self.spans), -1)
         if not self.noises:  # no residuals are needed
-            design = linear.make_design(tuple(basis), self._trends, self.points[0], 0, self.size)
+            design = self.design(basis)
             found = self._least_squares(design, self.points[1], self.constraints.at(values))
             total = linear.chi2_at(found.of_data, found.solved)
             total += sum(residual**2 for residual in found.prior_residuals)
@@ -254,9 +268,17 @@ class LinearSolve:
         coefficients, residuals = fits[:, [chi2.BLEND, chi2.SOURCE]], weighted / self.roots
         return LinearSolution(coefficients, is_undetermined, fits[:, chi2.CHI2], residuals)
 
+    def design(self, basis: Basis) -> Floats:
+        """That of `kernels.linear`."""
+        return linear.make_design(tuple(basis), self._trends, self.points[0], 0, self.size)
+
+    def solve_whitened(self, design: Floats, values: Values) -> _LeastSquares:
+        """The solution for a design that has been whitened, which it overwrites."""
+        return self._least_squares(design, np.ones(self.size), self.constraints.at(values))
+
     def solve_in_full(self, basis: Basis, values: Values) -> LinearSolution:
         """The solution of any case, with its system."""
-        design = linear.make_design(tuple(basis), self._trends, self.points[0], 0, self.size)
+        design = self.design(basis)
         terms, weights = self.constraints.at(values), self.points[1]
         models = {index: noise.model(values) for index, noise in self.noises.items()}
         if models:
@@ -265,16 +287,21 @@ class LinearSolve:
             if isinstance(model, CorrelatedNoise):
                 span, days = self.spans[index], self.noises[index].days
                 weights[span] = 1 / whiten(model, days, 1 / weights[span], design[:, span])
-        found = self._reweighted(design, weights, terms, models)
+        if any(isinstance(model, SurveyNoise) for model in models.values()):
+            found, design, noise = self._in_survey_noise(design, weights, terms, models)
+            own = noise.normalisations()
+        else:
+            found, own = self._reweighted(design, weights, terms, models), None
+            found.residuals[:] *= np.sqrt(weights) if models else self.roots
         solved, residuals, system, of_data, prior_residuals = found
-        residuals *= np.sqrt(weights) if models else self.roots
         normalisations = []
         for index, model in models.items():
             span, constant = self.spans[index], self.noises[index].offset
             if isinstance(model, StudentT):
-                residuals[span], own = gaussian_equivalent(model, residuals[span])
-                constant += own
+                residuals[span], tails = gaussian_equivalent(model, residuals[span])
+                constant += tails
             constant += np.log(self.points[1, span] / weights[span]).sum()
+            constant += 0.0 if own is None else own[span].sum()
             normalisations.append(math.sqrt(max(constant, 0.0)))
         shape = self.layout.n_datasets, self.layout.width
         return LinearSolution(
@@ -286,11 +313,12 @@ class LinearSolve:
             prior_residuals,
             system,
             (design, of_data),
+            0.0 if own is None else own,
         )
 
     def floor_coefficients(self, basis: Basis, values: Values) -> Floats:
         """The fit with the errors as given, of whose flux an error floor is a fraction."""
-        design = linear.make_design(tuple(basis), self._trends, self.points[0], 0, self.size)
+        design = self.design(basis)
         solved = self._least_squares(design, self.points[1], self.constraints.at(values))[0]
         return solved.reshape(self.layout.n_datasets, self.layout.width)
 
@@ -304,6 +332,36 @@ class LinearSolve:
                 total = total_flux(first[index], [row[span] for row in basis])
             variances[span] = rescaled_variances(variances[span], scale, floor, total)
         return variances
+
+    def _in_survey_noise(
+        self, design: Floats, weights: Floats, terms: Floats, models: dict[int, NoiseModel | None]
+    ) -> tuple[_LeastSquares, Floats, Noise]:
+        """`_reweighted` for a whitened design, repeated as the outliers are judged anew."""
+        is_rescaled = any(
+            one.varied.keys() & {"error_scale", "error_floor"} for one in self.noises.values()
+        )
+        is_rescaled |= any(isinstance(model, CorrelatedNoise) for model in models.values())
+        sampling = self._sampled(weights) if is_rescaled else self._sampling
+        own = [models.get(index) for index in range(len(self.spans))]
+        noise = Noise.of(
+            sampling, [one if isinstance(one, SurveyNoise) else SurveyNoise() for one in own]
+        )
+        ones = np.ones(self.size)
+        for remaining in range(REWEIGHTINGS * noise.fractions.any(), -1, -1):
+            whitened = noise.whiten(design)
+            found = self._reweighted(whitened, ones, terms, models)
+            noise = noise.reweighted(found.residuals) if remaining else noise
+        return found, whitened, noise
+
+    def _sampled(self, weights: Floats) -> Sampling:
+        pairs = zip(self._days, self.spans, strict=True)
+        return Sampling.of(
+            [Series(days, self.points[0, s], weights[s] ** -0.5) for days, s in pairs]
+        )
+
+    @functools.cached_property
+    def _sampling(self) -> Sampling:
+        return self._sampled(self.points[1])
 
     def _reweighted(
         self, design: Floats, weights: Floats, terms: Floats, models: dict[int, NoiseModel | None]

@@ -22,6 +22,7 @@ from mulens_astropy.event._noise import correlated_flux
 from mulens_astropy.event._photometry import Photometry, model_days
 from mulens_astropy.event._posterior import Posterior
 from mulens_astropy.event._solve import LinearSolution, LinearSolve, covariance_root
+from mulens_astropy.event._survey_noise import Series
 from mulens_astropy.exceptions import EphemerisError, ParameterError
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.models import FLUX_RATIOS, Values, read_values, shared_settings
@@ -39,7 +40,7 @@ def flux_table(likelihood: Likelihood, values: Values, spread: Floats | None = N
         with np.errstate(over="ignore"):
             columns[f"{name}_err"] = np.linalg.norm(rows @ root, axis=1)
         if name == "blend_flux":
-            columns["chi2"] = solution.chi2
+            columns["chi2"] = np.add.reduceat(solution.point_terms(), solver.edges[:-1])
     with np.errstate(divide="ignore", invalid="ignore"):
         for number, name in enumerate(FLUX_RATIOS[: solver.layout.n_sources - 1], start=2):
             columns[name] = columns[f"source_flux_{number}"] / columns["source_flux_1"]
@@ -93,7 +94,7 @@ def residual_table(
             curves = (1.0, *basis, *one.trends.values())
             model_flux = sum(c * curve for c, curve in zip(own, curves, strict=False))
             residual = flux - model_flux
-            given = one.days, one.flux_err**2, residual[one.rows]
+            given = Series(one.days, one.flux, one.flux_err), residual[one.rows]
             part = {
                 "dataset": np.full(len(data), one.label),
                 "jd": days * u.day,
@@ -149,8 +150,13 @@ def sample_table(posterior: Posterior, rows: Floats, generator: np.random.Genera
             values = posterior.values(rows[same[0]].tolist())
             basis = likelihood.evaluator.magnify(values, posterior.threads)
             solution = solver.solve_in_full(basis, values)
-            numbers[same] = *(np.ravel(values[name])[0] for name in units), solution.chi2.sum()
-            normalisations[same] = np.square(solution.normalisations).sum()
+            numbers[same] = (
+                *(np.ravel(values[name])[0] for name in units),
+                solution.point_terms().sum(),
+            )
+            normalisations[same] = np.square(solution.normalisations).sum() - np.sum(
+                solution.survey_terms
+            )
             best, shape = solution.coefficients, (len(same), solution.coefficients.size)
             if priors.members:
                 own = solver.constraints.at(values)
@@ -182,4 +188,8 @@ def sample_table(posterior: Posterior, rows: Floats, generator: np.random.Genera
     columns["chi2"] = np.nan_to_num(numbers[:, -1], nan=np.inf, posinf=np.inf)
     columns["deviance"] = columns["chi2"] + normalisations + deviance_constant(likelihood)
     meta = {"names": list(variables.names), "t_ref": shared_settings(model).get("t_ref", 0.0)}
-    return QTable(columns, meta=meta)
+    table = QTable(columns, meta=meta)
+    for name, spec in (form.given | form.derived).items() if form else ():
+        if spec.is_epoch:  # so that the column alone still gives its dates
+            table[name].info.meta = {"t_ref": meta["t_ref"]}
+    return table

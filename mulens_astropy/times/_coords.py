@@ -10,6 +10,8 @@ from mulens_astropy.exceptions import InputError
 from mulens_astropy.times._offline import offline
 
 _LEADING_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)(.*)")
+# A key in a SkyCoord's cache. Parsing takes a millisecond, and every dataset of an event needs it.
+_PARSED = "mulens_astropy"
 _EXAMPLES = "'18:05:16.35 -28:53:42' or '271.318d -28.895d'"
 
 
@@ -19,6 +21,8 @@ def parse_coords(coords: SkyCoord | str) -> SkyCoord:
     A string is right ascension and declination, never a name to look up. Sexagesimal right
     ascension is in hours. A bare decimal one is in degrees, and is refused if it could be hours.
     """
+    if isinstance(coords, SkyCoord) and coords.cache[_PARSED]:
+        return coords
     if isinstance(coords, str):
         coords = _from_string(coords)
     if not isinstance(coords, SkyCoord | BaseCoordinateFrame) or not coords.has_data:
@@ -28,7 +32,9 @@ def parse_coords(coords: SkyCoord | str) -> SkyCoord:
     direction = _icrs_direction(SkyCoord(coords).reshape(()))
     if getattr(direction, "masked", False) or not np.isfinite(direction.lon + direction.lat):
         raise InputError("coords is NaN or masked. Give the event's position.")
-    return SkyCoord(direction.lon.to(u.deg), direction.lat.to(u.deg), frame="icrs")
+    parsed = SkyCoord(direction.lon.to(u.deg), direction.lat.to(u.deg), frame="icrs")
+    parsed.cache[_PARSED] = True
+    return parsed
 
 
 def _icrs_direction(coords: SkyCoord) -> UnitSphericalRepresentation:

@@ -196,8 +196,13 @@ def test_bad_options():
     ]:
         with pytest.raises(InputError, match=message):
             mu.Event(model, datasets).objective([name])
-    with pytest.raises(ParameterError, match="holds fixed"):
-        make_event(flux_ratio={"I": 1}).objective(["flux_ratio[I]"])
+
+
+def test_a_varied_ratio_starts_from_the_one_that_the_event_holds():
+    event = make_event(flux_ratio={"I": 0.8})
+    chi2 = event.objective(["flux_ratio[I]"])
+    assert chi2.x0 == pytest.approx([0.8])
+    assert chi2([0.5]) == pytest.approx(make_event(flux_ratio={"I": 0.5}).chi2())
 
 
 def test_simulation_needs_the_ratio():

@@ -124,3 +124,12 @@ def test_a_name_with_a_line_break_leaves_a_table_readable(tmp_path):
     data = mu.simulate(lens, T_0 + np.arange(9), mag_err=0.02, seed=1, name="two\nlines")
     mu.Event(lens, data).objective(["t_E"]).samples([[16.0]]).write(tmp_path / "a.ecsv")
     assert "source_flux[two lines]" in QTable.read(tmp_path / "a.ecsv").colnames
+
+
+def test_a_name_or_band_with_a_line_break_is_still_a_key():
+    lens = mu.PointLens(t_0=T_0, u_0=0.1, t_E=20, rho=0.2)
+    data = mu.simulate(lens, T_0 + np.arange(9), mag_err=0.02, seed=1, name="a\nb", band="I\nc")
+    law = mu.LimbDarkening(u=0.6)
+    given = mu.Event(lens, data, blend_flux={"a\nb": 3}, limb_darkening={"I\nc": law})
+    folded = mu.Event(lens, data, blend_flux={"a b": 3}, limb_darkening={"I c": law})
+    assert given.chi2() == folded.chi2() != mu.Event(lens, data, blend_flux={0: 3}).chi2()
