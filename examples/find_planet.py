@@ -61,8 +61,10 @@ print(found)
 # What it did
 # -----------
 # Before you trust the table, read what was done to the data, and what was and was not searched.
-# ``found.adequate`` is False if no model describes the data.
+# ``found.adequate`` is False if no model describes the data, and the probabilities
+# (:doc:`/posterior`) are then only among models that fail.
 
+print({name: round(share, 4) for name, share in found.probabilities.items()}, found.flags)
 found.cleaning["dataset", "n_good", "n_masked", "error_scale"].pprint_all()
 for topic, sentence in found.coverage.items():
     print(f"{topic}: {sentence}")

@@ -37,8 +37,8 @@ if not datasets:
 # %%
 # A start
 # -------
-# The search finds the event, masks outliers and rescales the errors, so it is a good start even for
-# a single lens. Its models count ``t_0`` from ``t_ref``.
+# The search finds the event, masks outliers and fits the noise, so it is a good start even for a
+# single lens. Its models count ``t_0`` from ``t_ref``.
 
 found = mu.search.find_solutions(datasets, kinds=["1L1S"], effects=[], progress=False)
 event = found.events[0]

@@ -13,6 +13,7 @@ from mulens_astropy.search._pools import AnyExecutor as AnyExecutor
 from mulens_astropy.search._pools import Pool as Pool
 from mulens_astropy.search._result import SearchResult
 from mulens_astropy.search._result import result_bytes as result_bytes
+from mulens_astropy.search._solution import Solution
 from mulens_astropy.search._stored import RESULT_FILE as RESULT_FILE
 from mulens_astropy.search._tasks import Checkpoint as Checkpoint
 from mulens_astropy.search._tasks import Progress as Progress
@@ -22,6 +23,7 @@ from mulens_astropy.search._twins import twins
 
 __all__ = [
     "SearchResult",
+    "Solution",
     "detection_efficiency",
     "estimate_caustics",
     "find_anomalies",

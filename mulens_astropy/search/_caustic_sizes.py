@@ -9,7 +9,7 @@ from mulens_astropy._numbers import check_number, check_positive
 from mulens_astropy.exceptions import InputError
 
 # Beyond this mass ratio a companion is no longer a small perturbation of its host.
-HEAVIEST_PLANET = 0.05
+LARGEST_SMALL_Q = 0.05
 
 Box = tuple[str, float, float, float, float]
 
@@ -42,7 +42,7 @@ def estimate_caustics(*, s: float, q: float) -> QTable:
     0.83 0.075
     """
     s = check_number(check_positive(s, "s"), "s", 1e-3, 1e6)
-    q = check_number(check_positive(q, "q"), "q", highest=HEAVIEST_PLANET)
+    q = check_number(check_positive(q, "q"), "q", highest=LARGEST_SMALL_Q)
     if s > math.sqrt((1 + math.cbrt(q)) ** 3 / (1 + q)):
         planetary = _diamond(s, q)
     elif (1 - s**4) ** 3 > 27 * s**8 * q / (1 + q) ** 2:

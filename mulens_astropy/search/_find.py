@@ -1,7 +1,6 @@
 """From photometry with no starting values to every solution that competes."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,26 +10,21 @@ from astropy.coordinates import SkyCoord
 from mulens_astropy._numbers import as_number
 from mulens_astropy._warnings import record_warnings
 from mulens_astropy.data import MulensData
-from mulens_astropy.event import Event, Objective
+from mulens_astropy.event import Objective
 from mulens_astropy.exceptions import AccuracyWarning, InputError
 from mulens_astropy.magnification import LimbDarkening
 from mulens_astropy.models import LensModel
-from mulens_astropy.search._anomalies import find_anomalies
+from mulens_astropy.search._families import EFFECTS, FAMILIES
 from mulens_astropy.search._pools import AnyExecutor, check_executor
 from mulens_astropy.search._result import SearchResult
-from mulens_astropy.search._stages import cleaning, judging, reporting
-from mulens_astropy.search._stages.conditions import corrected
-from mulens_astropy.search._stages.exploring import Exploration
-from mulens_astropy.search._stages.finishing import Finish
-from mulens_astropy.search._stages.inputs import Request, read_request, start_values
-from mulens_astropy.search._stages.light_curve import LightCurve
-from mulens_astropy.search._stages.peak import find_peaks
-from mulens_astropy.search._stages.photometry import MergedPhotometry
+from mulens_astropy.search._stages import polishing, racing, refining, reporting, scoring
+from mulens_astropy.search._stages.forms import Form
+from mulens_astropy.search._stages.inputs import Request, all_parameters, read_request
+from mulens_astropy.search._stages.posterior import Posterior
+from mulens_astropy.search._stages.preparing import prepare
+from mulens_astropy.search._stages.racing import Race
 from mulens_astropy.search._stages.running import Runner
-from mulens_astropy.search._stages.space import EFFECTS, Parameters, kind_of
 from mulens_astropy.search._tasks import Progress, check_progress, report_progress
-
-_ROUNDS = 3  # of spreading from the best static binary lenses
 
 
 def find_solutions(
@@ -38,7 +32,7 @@ def find_solutions(
     *,
     coords: SkyCoord | str | None = None,
     kinds: Sequence[str] = ("1L1S", "1L2S", "2L1S"),
-    effects: Sequence[str] = tuple(EFFECTS),
+    effects: Sequence[str] = ("finite source", "parallax", "lens orbit", "xallarap"),
     bounds: Mapping[str, tuple[Any, Any]] | None = None,
     priors: Mapping[str, Any] | None = None,
     limb_darkening: Mapping[str, LimbDarkening] | None = None,
@@ -52,8 +46,9 @@ def find_solutions(
 ) -> SearchResult:
     """Find the event in some photometry, and every model that competes to explain it.
 
-    It never returns one answer: the result has all the viable solutions, the rivals that lost, and
-    what was and was not searched. :doc:`/search` gives the method and the rule for what is viable.
+    It never returns one answer: the result has the probability of each solution, the rivals that
+    lost, and what was and was not searched. :doc:`/search` describes the result and the method, and
+    :doc:`/posterior` the noise and the priors behind the probabilities.
 
     Parameters
     ----------
@@ -70,8 +65,8 @@ def find_solutions(
         A pair (low, high) for any parameter, in place of the default. None keeps one side's
         default. Epochs are full dates.
     priors : dict, optional
-        Frozen `scipy.stats` distributions, as for `~mulens_astropy.Event.objective`. Each acts on
-        the models that have its key, in the last fit. A prior on an epoch is in full dates.
+        Frozen `scipy.stats` distributions, as for `~mulens_astropy.Event.objective`. Each replaces
+        the default prior in the models that have its key. A prior on an epoch is in full dates.
     limb_darkening : dict, optional
         A `~mulens_astropy.LimbDarkening` for each band.
     starts : list of lens models, optional
@@ -97,7 +92,7 @@ def find_solutions(
     Raises
     ------
     DataError
-        If there are too few points to search.
+        If there are too few points to search, or too many.
 
     Examples
     --------
@@ -120,6 +115,8 @@ def find_solutions(
     runner = Runner(executor, seconds)
     request = read_request(
         datasets,
+        FAMILIES,
+        EFFECTS,
         coords=coords,
         kinds=kinds,
         effects=effects,
@@ -132,80 +129,47 @@ def find_solutions(
         seed=seed,
     )
     with record_warnings(AccuracyWarning):  # those of the solutions go in the coverage
-        light_curve = _find_event(request)
-        if (better := corrected(request, light_curve.residuals(light_curve.single))) is not request:
-            request, light_curve = better, _find_event(better)
-        usable = [one for one in request.effects if one != "parallax" or coords is not None]
-        search = Exploration(light_curve, runner, usable, request.effort, request.seed)
-        own = [start_values(model, light_curve.space) for model in request.starts]
-        steps = _steps(search, request.kinds, own) if light_curve.has_event else []
-        with report_progress(progress, 0, len(steps) + 1) as report:
-            for count, step in enumerate(steps, start=1):
-                if runner.has_time():
-                    step()
-                report(count)
-            result = _finish(search, request, {*request.kinds, *map(kind_of, own)})
-            report(len(steps) + 1)
+        return _search(request, runner, progress)
+
+
+def _search(request: Request, runner: Runner, progress: Progress) -> SearchResult:
+    """Prepare, seed and race, polish, score, report."""
+    light_curve = prepare(request, Form(FAMILIES[0]))
+    effects = [one for one in request.effects if not one.obstacle(request.coords is not None)]
+    race = racing.start_race(light_curve, runner, effects, request.effort, request.seed)
+    steps = _race_steps(request, race) if light_curve.has_event else []
+    with report_progress(progress, 0, len(steps) + 1) as report:
+        for count, step in enumerate(steps, start=1):
+            race = step(race) if runner.has_time() else race
+            report(count)
+        listed = {*request.families, *(form.family for form, _ in request.starts)}
+        finalists = refining.refine(race, listed)
+        posterior = Posterior.of(request, finalists)
+        polished = polishing.polish(posterior, finalists.fits, runner)
+        has_spacecraft = len(light_curve.photometry.observers) > 1
+        constant = polishing.without_event(posterior)
+        ranking = scoring.rank(polished, constant, posterior.space, has_spacecraft)
+        parts, parameters = (*FAMILIES, *EFFECTS), all_parameters(FAMILIES, EFFECTS)
+        result = reporting.report(race, finalists, posterior, ranking, parts, parameters)
+        report(len(steps) + 1)
     return result
 
 
-def _find_event(request: Request) -> LightCurve:
-    """Scale the errors, find the peak, and fit a point lens."""
-    photometry = MergedPhotometry.of(request.datasets, request.coords)
-    errors = cleaning.error_models(photometry, photometry.flux)
-    photometry = photometry.with_weights(cleaning.weights(photometry, errors))
-    peaks = find_peaks(photometry)
-    t_ref = float(round(peaks[0].time))
-    return LightCurve(
-        replace(photometry, days=photometry.days - t_ref),
-        request.space(t_ref),
-        [peak._replace(time=peak.time - t_ref) for peak in peaks],
-    )
+def _race_steps(request: Request, race: Race) -> list[Callable[[Race], Race]]:
+    """Each family in turn with its effects, and then the families and effects that are costly.
 
-
-def _steps(
-    search: Exploration, kinds: Sequence[str], starts: Sequence[Parameters]
-) -> list[Callable[[], object]]:
-    """What to do after the point lens, in order."""
-    steps: list[Callable[[], object]] = [
-        search.fit_single_lenses,
-        partial(search.fit_starts, starts),
+    A family takes its seeds from those before it, so they are raced even if they are not listed.
+    """
+    last = max(map(FAMILIES.index, request.families))
+    cheap = [family for family in FAMILIES[: last + 1] if not family.is_costly]
+    steps: list[Callable[[Race], Race]] = [
+        partial(racing.add_starts, request.start_fits(race.light_curve.space))
     ]
-    if set(kinds) - {"1L1S"}:
-        steps.append(search.fit_two_sources)  # which also tells the host of a wide companion
-    if set(kinds) - {"1L1S", "1L2S"}:
-        steps.append(search.fit_binary_lenses)
-    steps += [search.rebin, partial(search.settle, _ROUNDS * search.effort, static=True)]
-    steps += [search.add_limb_darkening, search.add_motions]
-    if {"3L1S", "2L2S"} & set(kinds):
-        steps.append(partial(search.add_bodies, kinds))
-    return [*steps, search.add_xallarap, search.add_spacecraft]
-
-
-def _finish(search: Exploration, request: Request, kinds: set[str]) -> SearchResult:
-    """Polish, judge and report."""
-    light_curve, finish = search.light_curve, Finish(search, request, kinds)
-    finish.refine()
-    solutions = finish.polish()
-    residuals = light_curve.residuals(finish.candidates.closest.values)
-    simplest = light_curve.residuals(search.candidates.of_kind("1L1S")[0].values)
-    order, verdict = judging.judge(solutions, residuals, simplest)
-    solutions = [solutions[index] for index in order]
-    limits = finish.rho_limits(solutions, verdict.viable)
-    trial_costs = finish.trial_costs(search.trials)
-    t_ref, timed_out = light_curve.space.t_ref, search.runner.timed_out
-    table = reporting.solution_table(solutions, verdict, limits, t_ref)
-    single, held = light_curve.space.model(light_curve.single), dict.fromkeys(finish.flat, 0.0)
-    return SearchResult(
-        table=table,
-        events=[one.event for one in solutions],
-        adequate=verdict.adequate,
-        summary=reporting.summary(table, verdict, t_ref, timed_out),
-        coverage=reporting.coverage(request, search, solutions, verdict),
-        timed_out=timed_out,
-        cleaning=reporting.cleaning_table(
-            request, finish.datasets, light_curve.errors, finish.flat
-        ),
-        anomalies=find_anomalies(Event(single, finish.datasets, source_flux=held)),
-        trials=reporting.trial_table(search.trials, trial_costs),
-    )
+    for family in cheap:
+        steps.append(partial(racing.add_family, family))
+        steps += [partial(racing.add_effect, e, family) for e in race.effects if not e.is_costly]
+    steps.append(racing.follow_motions)
+    steps += [partial(racing.add_family, family) for family in request.families if family.is_costly]
+    for effect in [effect for effect in race.effects if effect.is_costly]:
+        steps += [partial(racing.add_effect, effect, family) for family in cheap]
+    return [*steps, racing.add_spacecraft]

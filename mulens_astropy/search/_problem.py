@@ -3,13 +3,12 @@
 import contextlib
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mulens_astropy._warnings import record_warnings
-from mulens_astropy.event import Event, Objective, Variables, holding
+from mulens_astropy.event import Event, Objective, Variables, holding, read_vector
 from mulens_astropy.exceptions import AccuracyWarning, InputError, ParameterError
 from mulens_astropy.kernels.jit import Floats, Integers
 
@@ -24,26 +23,16 @@ class Batch(NamedTuple):
     warnings: dict[int, str]
 
 
-@dataclass(frozen=True)
-class Refinement:
-    """An objective of the refined parameters alone, and the user's way to minimise it."""
-
-    objective: Objective
-    variables: Variables
-    optimizer: Optimizer
-
-    def solve(self, held: dict[str, float]) -> Floats:
-        """Run the optimiser with some other parameters held at these values."""
-        objective = holding(self.objective, held)
-        result = self.optimizer(objective)
-        if result is not None:  # which would pass for NaN
-            with contextlib.suppress(ValueError):
-                best = self.variables.as_array(getattr(result, "x", result))
-                return best.reshape(len(objective.names))
-        raise InputError(
-            f"The optimizer must return one bare number for each of {objective.names}, or a "
-            f"result that has them as its x, not {result!r:.80}."
-        )
+def optimise(optimizer: Optimizer, objective: Objective) -> Floats:
+    """The best values that the user's optimiser finds."""
+    result = optimizer(objective)
+    if result is not None:  # which would pass for NaN
+        with contextlib.suppress(ValueError):
+            return read_vector(objective, getattr(result, "x", result))
+    raise InputError(
+        f"The optimizer must return one bare number for each of {objective.names}, or a "
+        f"result that has them as its x, not {result!r:.80}."
+    )
 
 
 class Problem:
@@ -62,10 +51,8 @@ class Problem:
         self.refined, self.optimizer = list(refine), optimizer
         self._chi2 = event.objective([*axes, *refine])
         self._start = self._chi2.x0[len(axes) :]
-        self._variables, self._refinement = Variables(event.model, [*axes, *refine]), None
-        if optimizer:
-            variables = Variables(event.model, refine)
-            self._refinement = Refinement(event.objective(refine), variables, optimizer)
+        self._variables = Variables(event.model, [*axes, *refine])
+        self._of_refined = event.objective(refine) if optimizer else None
 
     def nodes(self, rows: Integers) -> Floats:
         """The grid's parameters in these rows."""
@@ -75,10 +62,10 @@ class Problem:
     def __call__(self, rows: Integers) -> Batch:
         """Refine these nodes, if that was asked for, and find their chi2."""
         refined = np.empty((rows.size, len(self.refined)))
-        if self._refinement is not None:
+        if self.optimizer is not None:
             # The accuracy of the optimiser's trials has no bearing on the result.
             with record_warnings(AccuracyWarning):
-                refined[:] = [self._refine(self._refinement, node) for node in self.nodes(rows)]
+                refined[:] = [self._refine(node) for node in self.nodes(rows)]
         return self.evaluate(rows, refined)
 
     def evaluate(self, rows: Integers, refined: Floats) -> Batch:
@@ -94,8 +81,10 @@ class Problem:
                         warnings[row] = texts[0]
         return Batch(rows, np.column_stack([refined, chi2]), warnings)
 
-    def _refine(self, refinement: Refinement, node: Floats) -> Floats:
+    def _refine(self, node: Floats) -> Floats:
         """The better of the start and the optimiser's result."""
+        assert self.optimizer is not None
+        assert self._of_refined is not None
         start = np.append(node, self._start)
         try:
             values = self._variables.values(start.tolist())
@@ -104,7 +93,7 @@ class Problem:
         if (before := self._chi2(start)) == math.inf:
             return self._start  # an optimiser has no gradient to follow
         try:
-            best = refinement.solve(values)
+            best = optimise(self.optimizer, holding(self._of_refined, values))
         except Exception as error:
             error.add_note(f"At the node {dict(zip(self.axes, node.tolist(), strict=True))}.")
             raise

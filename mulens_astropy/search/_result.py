@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 
 from astropy.table import QTable, Table
@@ -12,6 +12,7 @@ from astropy.table import QTable, Table
 from mulens_astropy._text import replace_file
 from mulens_astropy.event import Event
 from mulens_astropy.exceptions import InputError
+from mulens_astropy.search._solution import Solution
 from mulens_astropy.search._stored import read_members, to_bytes
 
 _SHOWN = {
@@ -21,6 +22,7 @@ _SHOWN = {
     "chi2": ".1f",
     "delta_chi2": ".1f",
     "viable": "",
+    "probability": ".2g",
     "t_E": ".4g",
     "s": ".4g",
     "q": ".3g",
@@ -34,13 +36,14 @@ class SearchResult:
     Attributes
     ----------
     table : `~astropy.table.QTable`
-        A row for each distinct solution, in order of ``score``. :doc:`/search` lists the columns.
+        A row for each distinct solution, most probable first. :doc:`/search` lists the columns.
     events : list of `~mulens_astropy.Event`
-        One for each row. They share the same cleaned datasets, so their chi2 can be compared.
+        One for each row, with its own fitted noise. They share the same cleaned datasets, so their
+        chi2 can be compared.
     adequate : bool
         False if nothing that was found describes the data, or if they show no event.
     summary : str
-        The outcome in a few sentences.
+        The outcome in a few sentences, with the flags.
     coverage : dict of str
         What was searched and what was not, as a sentence for each topic.
     timed_out : bool
@@ -53,6 +56,12 @@ class SearchResult:
     trials : `~astropy.table.QTable`
         ``s``, ``q`` and ``delta_chi2`` wherever a fit of a binary lens stopped. That chi2 is rough,
         since most of these fits were given up early, and it is that of binned data.
+    probabilities : dict of float
+        That of each class that was tried, such as ``"planet"`` or ``"no event"``. They sum to 1.
+    flags : dict of str
+        What a careful person would check, as a sentence under a short name.
+    solutions : list of `Solution`
+        One for each row, with its posterior as an objective.
 
     Examples
     --------
@@ -73,6 +82,9 @@ class SearchResult:
     cleaning: QTable
     anomalies: QTable
     trials: QTable
+    probabilities: dict[str, float] = field(default_factory=dict)
+    flags: dict[str, str] = field(default_factory=dict)
+    solutions: list[Solution] = field(default_factory=list)
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Store the whole result, with its events and their data, in one ASDF file.

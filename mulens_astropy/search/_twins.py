@@ -21,7 +21,7 @@ from mulens_astropy.models import (
     with_values,
 )
 from mulens_astropy.search import _lens_twins, _parallax_twins
-from mulens_astropy.search._caustic_sizes import HEAVIEST_PLANET
+from mulens_astropy.search._caustic_sizes import LARGEST_SMALL_Q
 from mulens_astropy.search._frames import FURTHER_SOURCES, RATES, RECENTRED, TRIPLE, check_known
 from mulens_astropy.search._parallax_twins import MIRRORED, View
 
@@ -81,11 +81,18 @@ def twins(solution: LensModel | Event, *, kinds: Sequence[str] = _KINDS) -> dict
         raise InputError(f"kinds must be a list of some of {_KINDS}, not {kinds!r:.80}.")
     if "x_caustic_in" in model.param_names:
         model = model.reparametrise("standard")  # a twin need not cross a caustic
+    visits = _visits(solution, model) if "pi_E_N" in all_values(model) else []
+    return {label: _build(model, twin) for label, twin in twin_values(model, visits, kinds).items()}
+
+
+def twin_values(
+    model: LensModel, visits: Sequence[tuple[Observer, Floats]], kinds: Sequence[str]
+) -> dict[str, Values]:
+    """The standard values of `twins`, for a model that these observers see on these days."""
     values = all_values(model)
     _check(model, "ecliptic", kinds, MIRRORED)
     views, axis = [], 1 + 0j
-    if "pi_E_N" in values:
-        visits = _visits(solution, model, values)
+    if "pi_E_N" in values and visits:
         views = [_parallax_twins.closest_view(model, values, *visit) for visit in visits]
         axis = _parallax_twins.offset_axis(model, values, views)
     lenses = {"": values} | _other_lenses(model, values, kinds)
@@ -99,7 +106,7 @@ def twins(solution: LensModel | Event, *, kinds: Sequence[str] = _KINDS) -> dict
         if side:
             twin = _parallax_twins.mirror(twin, axis)
         if label := " + ".join(filter(None, (lens, satellite, side))):
-            found[label] = _build(model, twin)
+            found[label] = twin
     return found
 
 
@@ -132,7 +139,7 @@ def _other_lenses(model: LensModel, values: Values, kinds: Sequence[str]) -> dic
         found: dict[str, _lens_twins.Body | None] = {}
         if "close-wide" in wanted and body.s != 1:
             found["close-wide"] = _lens_twins.close_wide(body)
-        if "inner-outer" in wanted and body.mass / heaviest <= HEAVIEST_PLANET * (1 + 1e-12):
+        if "inner-outer" in wanted and body.mass / heaviest <= LARGEST_SMALL_Q * (1 + 1e-12):
             found["inner-outer"] = _lens_twins.inner_outer(model, values, body)
         number = f" {index + 1}" if len(bodies) > 2 else ""
         moves = [(kind + number, index, twin) for kind, twin in found.items() if twin is not None]
@@ -155,9 +162,7 @@ def _satellites(model: LensModel, views: list[View], kinds: Sequence[str]) -> di
     return {f"satellite {number}": view for number, view in enumerate(satellites, start=1)}
 
 
-def _visits(
-    solution: LensModel | Event, model: LensModel, values: Values
-) -> list[tuple[Observer, Floats]]:
+def _visits(solution: LensModel | Event, model: LensModel) -> list[tuple[Observer, Floats]]:
     """Each distinct observer, with its epochs. A model's satellite is compared with the Earth."""
     if isinstance(solution, Event):
         visits: dict[object, tuple[Observer, Floats]] = {}
@@ -166,6 +171,7 @@ def _visits(
             earlier = visits.get(key, (None, np.empty(0)))[1]
             visits[key] = observer, np.append(earlier, days)
         return list(visits.values())
+    values = all_values(model)
     days = model.t_ref + values["t_0"] + values["t_E"] * np.linspace(-3, 3, 121)
     if not isinstance(model.observer, Ephemeris):
         return [(model.observer, days)]

@@ -37,6 +37,7 @@ dl { display: grid; grid-template-columns: max-content auto; gap: 0.2em 1.5em; }
 dt { font-weight: bold; }
 dd { margin: 0; }
 """
+_MOST_SHOWN = 12  # solutions with a figure of their own
 _BRIEF = ("s", "q", "rho", "t_E", "u_0")
 
 
@@ -65,12 +66,13 @@ def report_page(found: SearchResult, name: str, warnings: Sequence[str] = ()) ->
 
 
 def _overview(found: SearchResult) -> Iterator[str]:
-    names = ["", "kind", "label", "effects", "χ²", "Δχ²", "viable"]
+    names = ["", "kind", "label", "effects", "χ²", "Δχ²", "probability", "viable"]
     rows = [
         [
             number,
             *(row[name] for name in ("kind", "label", "effects")),
             *(f"{row[name]:.1f}" for name in ("chi2", "delta_chi2")),
+            _number(row.get("probability", math.nan), ".2g"),
             "yes" if row["viable"] else "no",
             *(_value(row, name, with_error=False) for name in _BRIEF),
         ]
@@ -84,7 +86,9 @@ def _overview(found: SearchResult) -> Iterator[str]:
 def _solutions(found: SearchResult) -> Iterator[str]:
     viable = [index for index, row in enumerate(found.table) if row["viable"]]
     yield f"<h2>{'The viable solutions' if viable else 'The best model, which is not viable'}</h2>"
-    for index in viable or [0]:
+    if len(viable) > _MOST_SHOWN:
+        yield f"<p>These are the {_MOST_SHOWN} most probable of {len(viable)}.</p>"
+    for index in viable[:_MOST_SHOWN] or [0]:
         row = found.table[index]
         names = [name for name in row.colnames if f"{name}_err" in row.colnames]
         values = {_heading(found, name): text for name in names if (text := _value(row, name))}

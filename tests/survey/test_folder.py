@@ -42,6 +42,11 @@ def test_a_result_reloads_whole(found, folder):
     assert list(loaded.coverage.items()) == list(found.coverage.items())
     assert (loaded.adequate, loaded.timed_out, repr(loaded)) == (True, False, repr(found))
     assert [event.chi2() for event in loaded.events] == pytest.approx(list(found.table["chi2"]))
+    assert (loaded.probabilities, loaded.flags) == (found.probabilities, found.flags)
+    for ours, theirs in zip(loaded.solutions, found.solutions, strict=True):
+        assert (ours.label, ours.probability) == (theirs.label, theirs.probability)
+        ours, theirs = ours.objective(), theirs.objective()
+        assert ours(theirs.x0) == pytest.approx(theirs(theirs.x0))
     assert loaded.events[0].datasets[0] is loaded.events[-1].datasets[0]
     assert QTable.read(folder / "solutions.ecsv")["chi2"].tolist() == found.table["chi2"].tolist()
 
@@ -52,6 +57,24 @@ def test_a_result_of_version_1_opens():
     assert loaded.table["kind"].tolist() == ["1L1S"]
     assert loaded.table["t_E"].to_value("d") == pytest.approx([20], rel=0.05)
     assert loaded.events[0].chi2() == pytest.approx(loaded.table["chi2"][0])
+    assert (loaded.probabilities, loaded.flags) == ({}, {})
+    assert np.isnan(loaded.solutions[0].probability)
+    objective = loaded.solutions[0].objective()
+    assert objective(objective.x0) == pytest.approx(loaded.table["chi2"][0])
+
+
+@pytest.mark.filterwarnings("ignore::asdf.exceptions.AsdfPackageVersionWarning")  # an older asdf
+def test_a_result_of_version_2_opens():
+    """It is of simulated data in red noise, so it also holds a `SurveyNoise` of version 1.0.0."""
+    loaded = SearchResult.read(Path(__file__).with_name("result_version_2.asdf"))
+    best = loaded.solutions[0]
+    assert (best.label, best.probability) == ("single lens", 1)
+    assert loaded.probabilities["single lens"] == pytest.approx(1)
+    assert list(loaded.flags) == ["repeated rows"]
+    assert best.event.noise[0].long_term == pytest.approx(1.951806)
+    assert best.event.chi2() == pytest.approx(loaded.table["chi2"][0])
+    objective = best.objective()
+    assert objective(objective.x0) == pytest.approx(247.1038)
 
 
 def test_nothing_is_overwritten_unasked(found, folder, tmp_path):
@@ -68,7 +91,7 @@ def test_nothing_is_overwritten_unasked(found, folder, tmp_path):
 def test_other_files_are_refused_by_name(folder, tmp_path):
     (tmp_path / "cut.asdf").write_bytes((folder / "result.asdf").read_bytes()[:3000])
     asdf.AsdfFile({"x": 1}).write_to(tmp_path / "other.asdf")
-    asdf.AsdfFile({"mulens_astropy_search": {"version": 2}}).write_to(tmp_path / "new.asdf")
+    asdf.AsdfFile({"mulens_astropy_search": {"version": 3}}).write_to(tmp_path / "new.asdf")
     for name, message in {"cut": "is damaged", "other": "does not hold", "new": "Upgrade"}.items():
         with pytest.raises(InputError, match=message):
             SearchResult.read(tmp_path / f"{name}.asdf")

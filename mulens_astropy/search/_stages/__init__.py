@@ -1,28 +1,32 @@
-"""The stages of `find_solutions`, each of which can be run and tested alone.
+"""The stages of `find_solutions`. They know the kinds of model only through `forms`.
 
 ===============  ==================================================================================
-Module           Job
+Stage            Job
 ===============  ==================================================================================
 ``inputs``       check the user's arguments
-``space``        the kinds of model, their parameters and bounds, and the coordinates of a fit
+``preparing``    find the event, and fit a point lens and the noise
+``racing``       seed each family and effect, and race the seeds on binned data
+``refining``     choose the finalists, with their twins
+``posterior``    clean the data about the best of them, and set the priors
+``polishing``    fit each finalist and its noise under the posterior, and measure its evidence
+``scoring``      turn the evidence into probabilities
+``checking``     test whether the best model is adequate, and raise flags
+``reporting``    make the result's events and tables, with the sentences of ``wording``
+===============  ==================================================================================
+
+===============  ==================================================================================
+They share       For
+===============  ==================================================================================
+``forms``        the classes in which families and effects are declared
+``space``        the models' settings and bounds, and their magnifications
+``priors``       the default priors
 ``photometry``   all datasets as flat arrays, and their residuals about a model
-``cleaning``     error bars, outliers and poor frames
-``conditions``   trends and extra scatter that follow the seeing, the sky or the airmass
 ``peak``         where the event is
-``anomalies``    runs of residuals of one sign, and those that are bad nights
+``anomalies``    runs of residuals of one sign
 ``binning``      a short light curve that keeps the anomalies
-``light_curve``  the point lens, the anomalies and the clean data, from the four stages above
-``seeds``        starts for binary lenses and sources, from anomalies, a grid and other fits
-``templates``    starts from computed light curves that match the observed peaks
-``motions``      starts for parallax, lens orbits and xallarap
-``bodies``       starts for a second planet or source
-``fitting``      a trust-region fit, and the selection of distinct fits
+``coordinates``  the coordinates in which a model is fitted
+``fitting``      the trust-region fit, and the selection of distinct fits
 ``candidates``   the fits in hand, ranked
-``exploring``    which starts to race, and in what order
-``polishing``    the last fits, with errors and limits
-``finishing``    which candidates to polish and list
-``judging``      which solutions are viable, whether any is adequate, and their labels
-``reporting``    the result's tables and sentences
 ``running``      executors and the time limit
 ===============  ==================================================================================
 """

@@ -1,18 +1,18 @@
 """Runs of residuals of one sign."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 
-from mulens_astropy.kernels.jit import Floats, Integers
-from mulens_astropy.search._stages.cleaning import despiked
+from mulens_astropy.kernels.jit import Booleans, Floats, Integers
 from mulens_astropy.search._stages.photometry import Residuals
 
 _LENGTH_RATIO = 1.4
 # A run ends at a gap in the data of this many days, such as that between seasons.
 _LONGEST_GAP = 40.0
-_NIGHT = 0.45  # days
-_BAD_NIGHT_CHI2 = 35.0
+_SPARE_RUNS = 3  # since a drift may lead until its chi2 has been corrected
 
 
 class Anomaly(NamedTuple):
@@ -88,34 +88,40 @@ def _trimmed(
     return start, end - int(gains(start, np.arange(end, start + min_points - 1, -1)).argmax())
 
 
+def despiked(values: Floats, errors: Floats | float) -> Floats:
+    """A series in which no value is over three errors from the median of it and its neighbours."""
+    middle = median_filter(values, 3, mode="mirror")
+    return np.clip(values, middle - 3 * errors, middle + 3 * errors)
+
+
 def anomalies_in(
     residuals: Residuals, *, count: int, min_points: int = 3, threshold: float = 0.0
 ) -> list[Anomaly]:
-    """`strongest_runs` in the residuals of all the datasets of place 0 together."""
-    kept = residuals.informative
-    series = residuals.photometry.days[kept], residuals.sigmas[kept], residuals.precision[kept]
-    return strongest_runs(*series, count=count, min_points=min_points, threshold=threshold)
+    """`strongest_runs` in all the datasets of place 0, with a chi2 that allows for drifts."""
+    data, kept = residuals.photometry, np.flatnonzero(residuals.informative)
+    days, precision = data.days[kept], residuals.precision[kept]
+    options = {"count": count + _SPARE_RUNS, "min_points": min_points}
+    found = []
+    for run in strongest_runs(
+        days, residuals.sigmas[kept], precision, threshold=threshold, **options
+    ):
+        inside = slice(np.searchsorted(days, run.start), np.searchsorted(days, run.stop, "right"))
+        dataset = data.dataset[kept[inside]]
+        factor = np.average(
+            data.inflation(kept[inside], dataset)[dataset], weights=precision[inside] ** 2
+        )
+        if run.delta_chi2 > threshold * factor:
+            found.append(run._replace(delta_chi2=float(run.delta_chi2 / factor)))
+    return sorted(found, key=lambda run: -run.delta_chi2)[:count]
 
 
-def bad_nights(residuals: Residuals) -> list[Anomaly]:
-    """Runs about a point lens that are bad weather or moonlight, to judge by how often they occur.
-
-    Each lasts under a night, is far from any other run, and is outside the Einstein ring. There
-    must be at least three. One that is far stronger than the third may be a planet, and is spared.
-    """
-    data = residuals.photometry
-    gaps = [np.diff(data.days[rows]) for rows in data.members]
-    if not any(np.count_nonzero((gap > _NIGHT) & (gap < 2)) > 10 for gap in gaps):
-        return []  # a telescope in space has no nights
-    runs = anomalies_in(residuals, count=24, threshold=_BAD_NIGHT_CHI2)
-    kept, nights = residuals.informative, []
-    for run in runs:
-        excess = np.interp(run.time, data.days[kept], residuals.magnification[kept]) - 1
-        near = [one for one in runs if one.start - 2 < run.time < one.stop + 2 and one is not run]
-        is_alone = all(one.delta_chi2 < 0.3 * run.delta_chi2 for one in near)
-        if run.duration < _NIGHT and is_alone and excess < 0.35:
-            # Planets are rarely seen over three Einstein radii from their hosts.
-            nights.append((run, 6.0 if excess > 0.017 else 30.0))
-    if len(nights) < 3:
-        return []
-    return [run for run, ratio in nights if run.delta_chi2 < ratio * nights[2][0].delta_chi2]
+def is_in_run(residuals: Residuals) -> Booleans:
+    """Whether each measurement is one of three in a row that depart from a model the same way."""
+    sigmas = residuals.sigmas
+    offsets = sigmas / np.maximum(residuals.precision, 1e-100)
+    padded_sigmas, padded_offsets = np.pad(sigmas, 2), np.pad(abs(offsets), 2)
+    agrees = [
+        (padded_sigmas[there] * np.sign(sigmas) > 2) & (padded_offsets[there] > 0.1 * abs(offsets))
+        for there in (slice(shift, shift + sigmas.size) for shift in (0, 1, 3, 4))
+    ]
+    return np.any([first & second for first, second in itertools.pairwise(agrees)], axis=0)

@@ -2,7 +2,7 @@
 
 All the datasets of one place share their bins, so a model is computed once for each bin, yet each
 dataset keeps its own fluxes. What is averaged is the residuals about a reference model, so binning
-does not blur that model or any near it.
+does not blur that model or any near it. A bin's error allows for correlated noise.
 """
 
 import math
@@ -15,8 +15,10 @@ import numpy as np
 from mulens_astropy.exceptions import ParameterError
 from mulens_astropy.kernels.jit import Floats, Integers
 from mulens_astropy.kernels.search import normal_equations, split_bins
+from mulens_astropy.search._stages.fitting import Fit
+from mulens_astropy.search._stages.forms import Form, Values
 from mulens_astropy.search._stages.photometry import Cells, Residuals, fit_fluxes
-from mulens_astropy.search._stages.space import SEARCH_RTOL, Parameters, Space, TrialEvaluator
+from mulens_astropy.search._stages.space import SEARCH_RTOL, Space, TrialEvaluator
 
 # The chi2 that a step inside a bin must reach to split it, in the data and in a noiseless model.
 _DATA_STEP, _MODEL_STEP = 12.0, 0.5
@@ -33,8 +35,7 @@ class BinnedCurve:
     """Binned photometry, and the cost of any model on it.
 
     ``observed`` and ``precision`` are each bin's magnification and its inverse error, for the
-    fluxes of the reference model. ``scatter`` is the chi2 inside the bins, which no model changes.
-    Residuals over ``softness`` sigma count linearly in the cost.
+    fluxes of the reference model. Residuals over ``softness`` sigma count linearly in the cost.
     """
 
     evaluator: TrialEvaluator
@@ -42,7 +43,6 @@ class BinnedCurve:
     days: Floats
     observed: Floats
     precision: Floats
-    scatter: float
     softness: float = math.inf
 
     @property
@@ -62,27 +62,28 @@ class BinnedCurve:
         )
 
     def within(self, **bounds: tuple[float, float]) -> Self:
-        """The same curve with other bounds on some parameters."""
-        return self.changed(bounds={**self.space.bounds, **bounds})
+        """The same curve with other bounds on some parameters, unless the user has bounded them."""
+        return self.changed(narrowed={**self.space.narrowed, **bounds})
 
-    def cost(self, values: Parameters) -> float:
+    def cost(self, fit: Fit) -> float:
         """The cost of a model; inf if it is unphysical."""
         try:
-            return fit_fluxes(self.evaluator.magnification(values), self.cells, self.softness)[0]
+            magnification = self.evaluator.magnification(fit.form, fit.values)
         except ParameterError:
             return math.inf
+        return fit_fluxes(magnification, self.cells, self.softness)[0]
 
-    def linearise(self, values: Parameters) -> tuple[float, Floats, Floats]:
-        """The cost, and the two sides of the normal equations in the order of the values."""
+    def linearise(self, form: Form, values: Values) -> tuple[float, Floats, Floats]:
+        """The cost, and the two sides of the normal equations in the order of the parameters."""
         size = len(values)
         outputs = np.empty((self.cells[3].size - 1, 2)), np.empty((size, size)), np.empty(size)
-        curve = self.evaluator.derivatives(values)
+        curve = self.evaluator.derivatives(form, values)
         return normal_equations(*curve, self.cells, self.softness, *outputs), *outputs[1:]
 
 
 def bin_curve(
     residuals: Residuals,
-    reference: Parameters,
+    reference: Fit,
     space: Space,
     features: Sequence[Feature],
     *,
@@ -114,7 +115,7 @@ def bin_curve(
     epochs = _epochs(days, information, edges, bins)
     visits = [(epochs[place[edges[:-1]] == k], data.observers[k]) for k in places]
     evaluator = TrialEvaluator(space, visits, rtol)
-    magnification = evaluator.magnification(reference)
+    magnification = evaluator.magnification(reference.form, reference.values)
 
     cell = dataset * size + bins
     totals = np.bincount(cell, weight).astype(float)
@@ -122,11 +123,12 @@ def bin_curve(
     means = np.bincount(cell, weight * rest)[filled] / totals[filled]
     owner, epoch = np.divmod(filled, size)
     flux = residuals.fluxes[owner, 0] * magnification[epoch] + residuals.fluxes[owner, 1] + means
-    cells = epoch, flux, totals[filled], np.searchsorted(owner, np.arange(len(data.members) + 1))
-    total = np.bincount(bins, information)
-    observed = magnification + np.bincount(bins, weight * source * rest) / (total + 1e-300)
-    scatter = float(weight @ rest**2 - totals[filled] @ means**2)
-    return BinnedCurve(evaluator, cells, epochs, observed, np.sqrt(total), scatter)
+    totals = totals[filled] / data.inflation(kept, cell)[filled]
+    cells = epoch, flux, totals, np.searchsorted(owner, np.arange(data.edges.size))
+    source = residuals.fluxes[owner, 0]
+    total = np.bincount(epoch, totals * source**2, size)
+    observed = magnification + np.bincount(epoch, totals * source * means, size) / (total + 1e-300)
+    return BinnedCurve(evaluator, cells, epochs, observed, np.sqrt(total))
 
 
 def _first_edges(

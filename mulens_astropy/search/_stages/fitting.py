@@ -1,7 +1,11 @@
 """A trust-region fit from one start, and the selection of fits that differ."""
 
+from __future__ import annotations
+
+import functools
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -10,14 +14,9 @@ from mulens_astropy.exceptions import ParameterError
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.kernels.search import trust_step
 from mulens_astropy.models import FARTHEST_EPOCH
-from mulens_astropy.search._stages.space import (
-    Coordinates,
-    Parameters,
-    Space,
-    caustic_place,
-    closest_approach,
-    is_remote,
-)
+from mulens_astropy.search._stages.coordinates import Coordinates
+from mulens_astropy.search._stages.forms import Effect, Form, Values, closest_approach
+from mulens_astropy.search._stages.space import Space
 
 FIRST_RADIUS = 0.3
 # An event takes a t_0 much farther from its data for a mistake, and a wide lens's may get there.
@@ -26,27 +25,59 @@ _LARGEST_RADIUS, _SMALLEST_RADIUS = 1.0, 1e-5
 
 
 class Target(Protocol):
-    """Data on which models are fitted: a binned curve, or an event's objective."""
+    """Data on which models are fitted: a binned curve, or the posterior."""
 
     @property
     def space(self) -> Space:
         """The settings and bounds of the models."""
 
-    def linearise(self, values: Parameters) -> tuple[float, Floats, Floats]:
-        """The cost, and the two sides of the normal equations in the order of the values."""
+    def linearise(self, form: Form, values: Values) -> tuple[float, Floats, Floats]:
+        """The cost, and the two sides of the normal equations in the order of `Form.names`."""
 
 
-class Fit(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Fit:
     """A model and its cost. ``radius`` is that of the trust region, for a fit that goes on."""
 
-    values: Parameters
+    form: Form
+    values: Values
     cost: float = math.inf
     radius: float = FIRST_RADIUS
+
+    @functools.cached_property
+    def signature(self) -> list[float]:
+        """Numbers that differ by about 1 between models of one form that are just distinct."""
+        terms = [term for part in self.form.parts for term in part.signature(self.values)]
+        if self.form.has_sides:
+            _, u_0 = closest_approach(self.values, self.form.family.host(self.values))
+            terms.append(math.copysign(100.0, u_0))
+        return terms
+
+    def changed(self, *effects: Effect, **values: float) -> Fit:
+        """A new start, with further effects or other values."""
+        return Fit(self.form.with_effects(*effects) if effects else self.form, self.values | values)
+
+    def without(self, *effects: Effect) -> Fit:
+        """A new start, with some effects left out."""
+        form = Form(self.form.family, tuple(one for one in self.form.effects if one not in effects))
+        return Fit(form, {name: self.values[name] for name in form.parameters})
+
+    def mirrored(self) -> Fit:
+        """A new start, at the mirror image."""
+        return Fit(self.form, self.form.mirrored(self.values))
+
+    def costing(self, cost: float) -> Fit:
+        """The same model with another cost."""
+        return Fit(self.form, self.values, cost, self.radius)
+
+    def nearby(self, radius: float) -> Fit:
+        """The same model as a start that takes short steps at first."""
+        return Fit(self.form, self.values, radius=radius)
 
 
 class _Point(NamedTuple):
     place: Floats
-    values: Parameters
+    values: Values
     cost: float
     curvature: Floats
     descent: Floats
@@ -60,14 +91,15 @@ def minimise(
     Caustic crossings make narrow, curved valleys, which a straight step soon leaves. So a step that
     fails gets a second, shorter one back to the valley's floor before it is given up.
     """
-    coordinates = Coordinates(target.space.standard(start.values), target.space, held)
+    form, space = start.form, target.space
+    coordinates = Coordinates(form, space.standard(form, start.values), space, held)
 
     def visit(place: Floats) -> _Point:
         values = coordinates.values(place)
-        if "s" in values and abs(values["t_0"]) > _FARTHEST_CENTRE:
+        if form.family.has_caustics and abs(values["t_0"]) > _FARTHEST_CENTRE:
             return _Point(place, values, math.inf, place, place)
         try:
-            cost, curvature, descent = target.linearise(values)
+            cost, curvature, descent = target.linearise(form, values)
         except ParameterError:
             return _Point(place, values, math.inf, place, place)
         chain = coordinates.jacobian(values)
@@ -79,7 +111,7 @@ def minimise(
         step, room = np.empty(point.place.size), coordinates.box - point.place
         return step, trust_step(point.curvature, point.descent, room, radius, step)
 
-    best, radius = visit(coordinates.start), start.radius
+    best, radius, is_remote = visit(coordinates.start), start.radius, form.family.is_remote
     while evaluations > 0 and best.cost < math.inf and radius > _SMALLEST_RADIUS:
         step, promised = propose(best, radius)
         length = math.sqrt(step @ step)
@@ -104,10 +136,9 @@ def minimise(
         if gain > 0:
             best = trial
             if coordinates.is_clipped(best.values):
-                return minimise(
-                    target, Fit(best.values, radius=radius), evaluations, tolerance, held
-                )
-    return Fit(target.space.standard(best.values), best.cost, max(radius, 0.01))
+                again = Fit(form, best.values, radius=radius)
+                return minimise(target, again, evaluations, tolerance, held)
+    return Fit(form, space.standard(form, best.values), best.cost, max(radius, 0.01))
 
 
 def ranked(fits: Iterable[Fit], penalty: float = 0.0) -> list[Fit]:
@@ -119,48 +150,23 @@ def ranked(fits: Iterable[Fit], penalty: float = 0.0) -> list[Fit]:
 def distinct(
     fits: Iterable[Fit], count: int, spacing: float = 1.0, penalty: float = 0.0
 ) -> list[Fit]:
-    """The best fits, without any that is like a better one.
-
-    At a ``spacing`` of 1, binary lenses are alike within 0.02 dex in s, 0.15 dex in q and 5 degrees
-    in alpha, if they pass the lens at about the same time and distance.
-    """
+    """The best fits, without any that is like a better one."""
     chosen: list[Fit] = []
-    seen: dict[frozenset[str], list[list[float]]] = {}
     for fit in ranked(fits, penalty):
         if len(chosen) == count:
             break
-        others, own = seen.setdefault(frozenset(fit.values), []), _signature(fit.values)
-        if not others or abs(np.array(others) - own).max(axis=1).min() > spacing:
+        if not any(are_alike(fit, other, spacing) for other in chosen):
             chosen.append(fit)
-            others.append(own)
     return chosen
 
 
 def are_alike(first: Fit, second: Fit, spacing: float = 1.0) -> bool:
-    """Whether `distinct` would keep only one of two fits."""
-    if first.values.keys() != second.values.keys():
-        return False
-    pairs = zip(_signature(first.values), _signature(second.values), strict=True)
-    return all(abs(one - other) <= spacing for one, other in pairs)
-
-
-def _signature(values: Parameters) -> list[float]:
-    """Numbers that differ by about 1 between models that are just distinct."""
-    origin = caustic_place(values["s"], values["q"]) if "s" in values else 0.0
-    t_0, u_0 = closest_approach(values, origin)
-    terms = [math.log(values["t_E"]) / 0.5, math.asinh(u_0 * values["t_E"] / 0.02) / 0.4]
-    terms.append(math.asinh(t_0) / 1.0)
-    for name, value in sorted(values.items()):
-        if name in ("s", "s_21", "s_31"):
-            terms.append(math.log10(value) / 0.02)
-        elif name in ("q", "q_21", "q_31", "flux_ratio", "xi_period"):
-            terms.append(math.log10(value) / 0.15)
-        elif name in ("alpha", "psi"):
-            terms += [f(math.radians(value)) / math.radians(5) for f in (math.cos, math.sin)]
-        elif name in ("pi_E_N", "pi_E_E", "t_0_2"):
-            terms.append(math.asinh(value / 0.1) / 0.6)
-        elif name == "dalpha_dt":
-            terms.append(value / 200)
-    if "pi_E_N" in values:
-        terms.append(math.copysign(100.0, u_0))
-    return terms
+    """Whether two fits are of one form, and their signatures are within ``spacing``."""
+    one, other = first.signature, second.signature
+    # Nearly all pairs fail the first test, which is the quickest.
+    return (
+        len(one) == len(other)
+        and math.dist(one, other) <= spacing * math.sqrt(len(one))
+        and first.form == second.form
+        and all(abs(a - b) <= spacing for a, b in zip(one, other, strict=True))
+    )

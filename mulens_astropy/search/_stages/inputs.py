@@ -2,9 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import astropy.units as u
 import numpy as np
@@ -12,7 +12,7 @@ from astropy.coordinates import SkyCoord
 
 from mulens_astropy._numbers import as_number, check_number
 from mulens_astropy.data import AstrometryData, MulensData
-from mulens_astropy.event import Event, Objective, as_frozen
+from mulens_astropy.event import Event, Objective, as_frozen, without_repeats
 from mulens_astropy.exceptions import DataError, InputError, ParameterError
 from mulens_astropy.magnification import LimbDarkening
 from mulens_astropy.models import (
@@ -24,42 +24,44 @@ from mulens_astropy.models import (
     plain_number,
     suggestion,
 )
-from mulens_astropy.search._frames import DAYS_PER_YEAR
+from mulens_astropy.search._stages.fitting import Fit
+from mulens_astropy.search._stages.forms import Effect, Family, Form, Parameter
 from mulens_astropy.search._stages.photometry import places_of
-from mulens_astropy.search._stages.space import AXES, EFFECTS, KINDS, Parameters, Space
+from mulens_astropy.search._stages.space import Space
 from mulens_astropy.times import as_days, parse_coords
 
 LEAST_POINTS = 20
 _MOST_POINTS = 500_000  # ten times a Roman light curve
 _LEAST_ROWS = 3  # in a dataset, which has two fluxes to fit
-_EPOCHS = ("t_0", "t_0_2")
 # Other ways to give what the search's own parameters say.
 _EQUIVALENT = {"t_eff", "t_star", "t_star_2", "pi_E", "phi_pi"}
 _EQUIVALENT |= {f"{name}_{origin}" for name in ("t_0", "u_0") for origin in ("primary", "central")}
 _EQUIVALENT |= {f"{name}_caustic_{side}" for name in "xt" for side in ("in", "out")}
+_Part = TypeVar("_Part", Family, Effect)
 
 
 @dataclass(frozen=True)
 class Request:
     """What the user asked for. ``unused`` says why each dataset that is left out is, by position.
 
-    ``corrections`` says likewise what has been done to any of ``given``. The bounds of epochs are
-    full dates.
+    ``repeats`` counts the rows of each of ``given`` that were flagged as copies. The bounds of
+    ``epochs`` are full dates. ``families`` and ``effects`` are those that were asked for.
     """
 
     given: list[MulensData]
     unused: dict[int, str]
     coords: SkyCoord | None
-    kinds: tuple[str, ...]
-    effects: tuple[str, ...]
+    families: tuple[Family, ...]
+    effects: tuple[Effect, ...]
+    epochs: frozenset[str]
     bounds: dict[str, tuple[float, float]]
     priors: dict[str, Any]
     limb_darkening: dict[str, LimbDarkening]
-    starts: list[LensModel]
+    starts: list[tuple[Form, LensModel]]
     optimizer: Callable[[Objective], Any] | None
     effort: float
     seed: int
-    corrections: dict[int, str] = field(default_factory=dict)
+    repeats: list[int]
 
     @property
     def datasets(self) -> list[MulensData]:
@@ -71,15 +73,34 @@ class Request:
         has = {name for name, value in all_values(model).items() if value or "rho" not in name}
         has |= {"source_flux", "blend_flux", "source_colour"}
         return {
-            key: _shifted(prior, -model.t_ref) if key in _EPOCHS else prior
+            key: _shifted(prior, -model.t_ref) if key in self.epochs else prior
             for key, prior in self.priors.items()
             if key.removeprefix("log_").partition("[")[0] in has
         }
 
+    def has_flux_prior(self, index: int) -> bool:
+        """Whether the user has a prior on the source or the blend of one of the `datasets`."""
+        labels = index, self.datasets[index].name
+        keys = {f"{kind}_flux[{label}]" for kind in ("source", "blend") for label in labels}
+        return any(key.removeprefix("log_") in keys for key in self.priors)
+
+    def start_fits(self, space: Space) -> list[Fit]:
+        """The user's models in the search's parameters and epochs."""
+        fits = []
+        for form, model in self.starts:
+            own, settings = {"flux_ratio": 0.1} | all_values(model), lens_settings(model)
+            values = {name: float(own.get(name, 0.0)) for name in form.parameters}
+            for name in values.keys() & self.epochs:
+                values[name] += settings["t_ref"] - space.t_ref
+            for effect in form.effects:
+                values = effect.at_epochs(values, settings, space)
+            fits.append(Fit(form, space.clipped(form, values)))
+        return fits
+
     def space(self, t_ref: float) -> Space:
         """The settings and bounds of the models, with epochs that count from ``t_ref``."""
         bounds = {
-            name: (low - t_ref, high - t_ref) if name in _EPOCHS else (low, high)
+            name: (low - t_ref, high - t_ref) if name in self.epochs else (low, high)
             for name, (low, high) in self.bounds.items()
         }
         law = self.limb_darkening.get(max(self.datasets, key=len).band or "")
@@ -93,14 +114,16 @@ def _shifted(prior: Any, offset: float) -> Any:
     return prior.dist(**arguments | {"loc": arguments.get("loc", 0.0) + offset})
 
 
-def read_request(datasets: Any, **options: Any) -> Request:
-    """Check the arguments of `find_solutions` that say what to search."""
-    given = _read_datasets(datasets)
+def read_request(
+    datasets: Any, families: Sequence[Family], effects: Sequence[Effect], /, **options: Any
+) -> Request:
+    """Check the arguments of `find_solutions` against the families and effects that there are."""
+    given, repeats = without_repeats(_read_datasets(datasets))
     coords = None if options["coords"] is None else parse_coords(options["coords"])
-    effects = _choices(options["effects"], EFFECTS, "effects")
-    kinds = _choices(options["kinds"], KINDS, "kinds")
-    if not kinds:
-        raise InputError(f"kinds must name at least one of {KINDS}.")
+    known = all_parameters(families, effects)
+    if not (kinds := _choices(options["kinds"], families, "kinds")):
+        raise InputError(f"kinds must name at least one of {tuple(one.name for one in families)}.")
+    chosen = _choices(options["effects"], effects, "effects")
     if not (options["optimizer"] is None or callable(options["optimizer"])):
         raise InputError(
             "optimizer must be a function such as lambda chi2: scipy.optimize.least_squares("
@@ -109,43 +132,35 @@ def read_request(datasets: Any, **options: Any) -> Request:
     seed = options["seed"]
     if not isinstance(seed, numbers.Integral) or seed < 0:
         raise InputError(f"seed must be an integer of at least 0, not {seed!r:.80}.")
-    unused = _unused(given, has_parallax=coords is not None and "parallax" in effects)
-    priors = _read_priors(options["priors"])
+    usable = [effect for effect in chosen if not effect.obstacle(coords is not None)]
+    unused = _unused(given, has_parallax=any(effect.has_sides for effect in usable))
+    priors = _read_priors(options["priors"], known)
     request = Request(
         given=given,
         unused=unused,
         coords=coords,
-        kinds=kinds,
-        effects=effects,
-        bounds=_read_bounds(options["bounds"], priors, given[0].time_system),
+        families=kinds,
+        effects=chosen,
+        epochs=frozenset(name for name, one in known.items() if one.is_epoch),
+        bounds=_read_bounds(options["bounds"], known, priors, given[0].time_system),
         priors=priors,
         limb_darkening=_mapping(options["limb_darkening"], "limb_darkening"),
-        starts=_read_starts(options["starts"], coords),
+        starts=_read_starts(options["starts"], families, effects, coords),
         optimizer=options["optimizer"],
         effort=check_number(options["effort"], "effort", 0.1, 100),
         seed=int(seed),
+        repeats=repeats,
     )
     _check_data(request)
     return request
 
 
-def start_values(model: LensModel, space: Space) -> Parameters:
-    """A user's model in the search's parameters and epochs."""
-    own, settings = all_values(model), lens_settings(model)
-    values = {name: float(own[name]) for name in AXES if name in own}
-    values = {name: value for name, value in values.items() if value or not name.startswith("rho")}
-    if "t_0_2" in values:
-        values.setdefault("flux_ratio", 0.1)
-    for name in values.keys() & _EPOCHS:
-        values[name] += settings["t_ref"] - space.t_ref
-    if "ds_dt" in values:
-        years = (space.t_ref + space.t_0_kep - settings["t_0_kep"]) / DAYS_PER_YEAR
-        values["s"] += values["ds_dt"] * years
-        values["alpha"] += values["dalpha_dt"] * years
-    if "xi_period" in values:
-        turns = (space.t_ref + space.t_0_par - settings["t_0_xi"]) / values["xi_period"]
-        values["xi_argument_of_latitude_reference"] += 360 * turns
-    return space.clipped(values)
+def all_parameters(families: Sequence[Family], effects: Sequence[Effect]) -> dict[str, Parameter]:
+    """Every parameter that there is, as the simplest family that has it declares it."""
+    found: dict[str, Parameter] = {}
+    for family in families:
+        found = {**Form(family, tuple(effects)).parameters, **found}
+    return found
 
 
 def good_rows(data: MulensData) -> int:
@@ -206,11 +221,11 @@ def _check_data(request: Request) -> None:
     Event(lens, datasets, limb_darkening=request.limb_darkening)
 
 
-def _choices(chosen: Any, known: Collection[str], name: str) -> tuple[str, ...]:
-    listed = [chosen] if isinstance(chosen, str) else chosen
-    if not isinstance(listed, list | tuple | set) or not all(one in tuple(known) for one in listed):
-        raise InputError(f"{name} must be a list of some of {tuple(known)}, not {chosen!r:.80}.")
-    return tuple(one for one in known if one in listed)
+def _choices(chosen: Any, parts: Sequence[_Part], name: str) -> tuple[_Part, ...]:
+    listed, known = [chosen] if isinstance(chosen, str) else chosen, tuple(p.name for p in parts)
+    if not isinstance(listed, list | tuple | set) or not all(one in known for one in listed):
+        raise InputError(f"{name} must be a list of some of {known}, not {chosen!r:.80}.")
+    return tuple(part for part in parts if part.name in listed)
 
 
 def _mapping(value: Any, name: str) -> dict[str, Any]:
@@ -219,9 +234,9 @@ def _mapping(value: Any, name: str) -> dict[str, Any]:
     return dict(value or {})
 
 
-def _read_priors(priors: Any) -> dict[str, Any]:
+def _read_priors(priors: Any, parameters: Mapping[str, Parameter]) -> dict[str, Any]:
     found = {key: as_frozen(prior) for key, prior in _mapping(priors, "priors").items()}
-    known = [*AXES, "t_eff", "t_star", "pi_E", "source_flux", "blend_flux", "source_colour"]
+    known = [*parameters, "t_eff", "t_star", "pi_E", "source_flux", "blend_flux", "source_colour"]
     for key, prior in found.items():
         if (name := str(key).removeprefix("log_").partition("[")[0]) not in known:
             raise ParameterError(
@@ -237,15 +252,15 @@ def _read_priors(priors: Any) -> dict[str, Any]:
 
 
 def _read_bounds(
-    bounds: Any, priors: Mapping[str, Any], time_system: str
+    bounds: Any, known: Mapping[str, Parameter], priors: Mapping[str, Any], time_system: str
 ) -> dict[str, tuple[float, float]]:
     """Each pair of limits in its standard unit, narrowed to where any prior is not zero."""
     found = {}
     for name, pair in _mapping(bounds, "bounds").items():
-        if name not in AXES:
+        if name not in known:
             raise ParameterError(
-                f"bounds names {name!r}.{suggestion(str(name), list(AXES))} The search's "
-                f"parameters are {', '.join(AXES)}."
+                f"bounds names {name!r}.{suggestion(str(name), list(known))} The search's "
+                f"parameters are {', '.join(known)}."
             )
         try:
             first, second = pair
@@ -253,21 +268,21 @@ def _read_bounds(
             raise InputError(
                 f"bounds[{name!r}] must be a pair (low, high), not {pair!r:.80}."
             ) from None
-        low, high = AXES[name].bounds
+        low, high = known[name].bounds
         found[name] = (
-            low if first is None else _number(first, name, time_system),
-            high if second is None else _number(second, name, time_system),
+            low if first is None else _number(first, name, known[name], time_system),
+            high if second is None else _number(second, name, known[name], time_system),
         )
     for key, prior in priors.items():
-        if (name := key.removeprefix("log_")) in AXES:
-            low, high = found.get(name, AXES[name].bounds)
+        if (name := key.removeprefix("log_")) in known:
+            low, high = found.get(name, known[name].bounds)
             support = np.array(prior.support(), float)
             least, most = (support if name == key else 10.0 ** np.minimum(support, 300)).tolist()
             if least > low or most < high:
                 found[name] = max(low, least), min(high, most)
     for name, (low, high) in found.items():
-        if AXES[name].is_logarithmic and low <= 0:
-            low = min(AXES[name].bounds[0], high / 10)
+        if known[name].is_logarithmic and low <= 0:
+            low = min(known[name].bounds[0], high / 10)
         if name == "q":
             high = min(high, 1.0)
         if not low < high:
@@ -279,20 +294,36 @@ def _read_bounds(
     return found
 
 
-def _number(limit: Any, name: str, time_system: str) -> float:
+def _number(limit: Any, name: str, parameter: Parameter, time_system: str) -> float:
     label = f"a bound of {name}"
-    if name in _EPOCHS and not (isinstance(limit, float) and math.isinf(limit)):
+    if parameter.is_epoch and not (isinstance(limit, float) and math.isinf(limit)):
         return as_number(as_days(limit, time_system, label), label)
-    return plain_number(limit, AXES[name].unit, label)
+    return plain_number(limit, parameter.unit, label)
 
 
-def _read_starts(starts: Any, coords: SkyCoord | None) -> list[LensModel]:
-    models = list(starts) if isinstance(starts, list | tuple) else [starts]
-    for model in models:
+def _read_starts(
+    starts: Any, families: Sequence[Family], effects: Sequence[Effect], coords: SkyCoord | None
+) -> list[tuple[Form, LensModel]]:
+    """Each of the user's models with its form."""
+    found = []
+    for model in starts if isinstance(starts, list | tuple) else [starts]:
         if not is_plain_lens(model):
             raise InputError(f"starts must be a list of lens models, but has {model!r:.80}.")
-        if unknown := set(model.param_names) - AXES.keys() - _EQUIVALENT:
+        names = {n for n, value in all_values(model).items() if value or not n.startswith("rho")}
+        names.add("flux_ratio")  # for which there is a default
+        family = max(
+            (
+                one
+                for one in families
+                if isinstance(model, one.lens) and one.parameters.keys() <= names
+            ),
+            key=lambda one: len(one.parameters),
+        )
+        form = Form(family, tuple(one for one in effects if one.parameters(family).keys() & names))
+        unknown = set(model.param_names) - form.parameters.keys() - _EQUIVALENT - {"rho", "rho_2"}
+        if unknown:
             raise ParameterError(f"The search cannot fit {', '.join(sorted(unknown))} of a start.")
-        if coords is None and "pi_E_N" in all_values(model):
+        if any(effect.obstacle(coords is not None) for effect in form.effects):
             raise ParameterError("A start with parallax needs the search to be given coords=.")
-    return models
+        found.append((form, model))
+    return found

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from mulens_astropy.kernels.jit import Floats, Integers
-from mulens_astropy.search._stages.cleaning import despiked
+from mulens_astropy.search._stages.anomalies import despiked
 from mulens_astropy.search._stages.photometry import MergedPhotometry
 
 _WIDTHS = 0.03 * 2.5 ** np.arange(10)  # days

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,65 +11,89 @@ import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 
-from mulens_astropy._numbers import as_floats, unit_of
 from mulens_astropy.data import MulensData
 from mulens_astropy.ephemeris import Ephemeris, convert_times, geocentric_position
+from mulens_astropy.event import SHORT_TERM, RawFit
 from mulens_astropy.kernels.jit import Booleans, Floats, Integers
 from mulens_astropy.kernels.search import normal_equations
 from mulens_astropy.times import parse_time_system
 
 # Observers this near one another, such as the Earth and L2, see nearly the same light curve.
 _SAME_PLACE = 0.02  # au
-_BASELINE = 1.13  # the magnification at 1.5 Einstein radii
-
-SEEING = "fwhm|seeing"
+# The race takes no errors to be smaller than this share of those given.
+_LEAST_SCALE = 0.05
+# Nor does it believe in more correlated noise than this, in errors. About a model that is still
+# poor, the fit of the noise takes up the signal.
+_MOST_SHORT, _MOST_LONG = 0.6, 0.3
 
 Cells = tuple[Integers, Floats, Floats, Integers]
 
 
 @dataclass(frozen=True)
 class MergedPhotometry:
-    """Every measurement, in order of place and then of time.
+    """Every measurement as the race sees it, in order of place and then of time.
 
-    Place 0 has the ground and any spacecraft near it; each distant spacecraft is another place.
-    ``row`` is a measurement's index in its dataset. ``weight`` is the inverse variance after
-    cleaning, which is 0 for an outlier, whereas ``error`` is as it was given. ``seeing`` is over
-    the dataset's median, and 1 where it is unknown.
+    Place 0 has the ground and any spacecraft near it. Each distant spacecraft is another place.
+
+    Attributes
+    ----------
+    order : ndarray
+        The index of each point of the noise fit, which keeps the datasets apart.
+    visit : ndarray
+        Each point's share of its dataset's stretch of short-term noise.
+    weight, short_term, long_term : ndarray
+        The inverse of the white variance, which is less for an outlier; the other variances.
     """
 
     days: Floats
-    flux: Floats
-    error: Floats
-    weight: Floats
-    seeing: Floats
     dataset: Integers
-    row: Integers
     place: Integers
     observers: tuple[Any, ...]
-    members: tuple[Integers, ...]  # the indices of each dataset's measurements
+    order: Integers
+    edges: Integers
+    visit: Floats
+    flux: Floats
+    weight: Floats
+    short_term: Floats
+    long_term: Floats
 
     @classmethod
-    def of(cls, datasets: Sequence[MulensData], coords: SkyCoord | None = None) -> MergedPhotometry:
+    def of(cls, raw: RawFit, coords: SkyCoord | None = None) -> MergedPhotometry:
         """Gather the good rows, with dates in the time system of the first dataset."""
-        places, observers = places_of(datasets)
-        system, parts = parse_time_system(datasets[0].time_system), []
-        for index, data in enumerate(datasets):
-            rows = np.flatnonzero(~np.asarray(data["bad"], bool))
-            days = data.jd.to_value(u.day)[rows]
+        (places, observers), sampling = places_of(raw.datasets), raw.noise.sampling
+        system, days = parse_time_system(raw.datasets[0].time_system), raw.days.copy()
+        for data, span in zip(raw.datasets, sampling.spans, strict=True):
             if coords is not None:
                 own = parse_time_system(data.time_system)
-                days = convert_times(days, own, system, coords, data.observer)
-            flux = u.Quantity(data["flux"], dtype=float)[rows]
-            error = u.Quantity(data["flux_err"], dtype=float)[rows].to_value(flux.unit)
-            labels = np.full(rows.size, index), rows, np.full(rows.size, places[index])
-            parts.append(
-                (days, flux.value, error, error**-2.0, _relative_seeing(data, rows), *labels)
-            )
-        columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-        order = np.lexsort((columns[0], columns[-1]))
-        days, flux, error, weight, seeing, dataset, row, place = (own[order] for own in columns)
-        members = tuple(np.flatnonzero(dataset == index) for index in range(len(datasets)))
-        return cls(days, flux, error, weight, seeing, dataset, row, place, observers, members)
+                days[span] = convert_times(days[span], own, system, coords, data.observer)
+        dataset, place = sampling.spread(np.array([np.arange(len(places)), places]))
+        changes = np.diff(days // (2 * SHORT_TERM), prepend=0) != 0
+        visits = np.cumsum(changes | (np.diff(dataset, prepend=0) != 0))
+        merged = np.lexsort((days, place))
+        columns = days[merged], dataset[merged], place[merged], observers, np.argsort(merged)
+        visit = 1 / np.bincount(visits)[visits[merged]]
+        return cls(*columns, sampling.edges, visit, *np.zeros((4, 0))).in_noise(raw)
+
+    def in_noise(self, raw: RawFit) -> MergedPhotometry:
+        """The same measurements with the trends and variances of another fit, and no outliers."""
+        flux, (white, short, long) = self.merged(raw.flux), self.merged(raw.variances())
+        white = np.maximum(white, _LEAST_SCALE**2 * self.merged(raw.noise.sampling.profiles[0]))
+        short, long = (
+            np.minimum(short, _MOST_SHORT**2 * white),
+            np.minimum(long, _MOST_LONG**2 * white),
+        )
+        return replace(self, flux=flux, weight=1 / white, short_term=short, long_term=long)
+
+    def merged(self, values: Floats) -> Floats:
+        """Values in the order of the noise fit, along their last axis, in this order."""
+        result = np.empty_like(values)
+        result[..., self.order] = values
+        return result
+
+    @property
+    def members(self) -> list[Integers]:
+        """The indices of each dataset's measurements."""
+        return np.split(self.order, self.edges[1:-1])
 
     def visits(self) -> list[tuple[Floats, Any]]:
         """The days and the observer of each place."""
@@ -80,23 +103,16 @@ class MergedPhotometry:
         """The same measurements with other weights."""
         return replace(self, weight=weight)
 
+    def inflation(self, indices: Integers, groups: Integers) -> Floats:
+        """How much correlated noise raises the variance of the mean of each group of measurements.
 
-def numeric_columns(data: MulensData, pattern: str) -> dict[str, Floats]:
-    """The columns of numbers whose names match a pattern in any case, with NaN where masked."""
-    return {
-        name: as_floats(data[name], name, len(data), unit_of(data[name]))
-        for name in data.colnames
-        if re.fullmatch(pattern, name, re.IGNORECASE)
-        and data[name].dtype.kind in "fiu"
-        and data[name].ndim == 1
-    }
-
-
-def _relative_seeing(data: MulensData, rows: Integers) -> Floats:
-    for column in numeric_columns(data, SEEING).values():
-        if (is_known := (column[rows] > 0) & np.isfinite(column[rows])).any():
-            return np.where(is_known, column[rows] / np.median(column[rows][is_known]), 1.0)
-    return np.ones(rows.size)
+        The members of a group are of one dataset.
+        """
+        weight = self.weight[indices]
+        short, long = (
+            np.bincount(groups, weight * one[indices]) for one in (self.short_term, self.long_term)
+        )
+        return 1 + short / np.maximum(np.bincount(groups, self.visit[indices]), 1) + long
 
 
 def places_of(datasets: Sequence[MulensData]) -> tuple[list[int], tuple[Any, ...]]:
@@ -142,9 +158,8 @@ class Residuals:
     @classmethod
     def about(cls, photometry: MergedPhotometry, magnification: Floats) -> Residuals:
         """Fit the fluxes of a model with this magnification at each measurement."""
-        order = np.concatenate(photometry.members)
-        starts = np.cumsum([0, *map(len, photometry.members)])
-        cells = order, photometry.flux[order], photometry.weight[order], starts
+        order = photometry.order
+        cells = order, photometry.flux[order], photometry.weight[order], photometry.edges
         fluxes = fit_fluxes(magnification, cells, 2.0)[1]
         source, blend = fluxes[photometry.dataset].T
         rest = photometry.flux - source * magnification - blend
@@ -152,18 +167,13 @@ class Residuals:
 
     @property
     def sigmas(self) -> Floats:
-        """The residuals over their errors; 0 for an outlier."""
+        """The residuals over their errors."""
         return self.flux * np.sqrt(self.photometry.weight)
 
     @property
     def precision(self) -> Floats:
         """The inverse error of each measurement as a magnification."""
         return self.source_flux * np.sqrt(self.photometry.weight)
-
-    @property
-    def is_baseline(self) -> Booleans:
-        """Which measurements are outside the event, or are in the fainter half of a long one."""
-        return self.magnification <= max(_BASELINE, np.median(self.magnification))
 
     @property
     def informative(self) -> Booleans:

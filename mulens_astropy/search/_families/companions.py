@@ -1,8 +1,7 @@
-"""Starting values: from anomalies, from a grid, and from fits that are already good."""
+"""Seeds for a companion to a point lens: from its anomalies, and from a grid."""
 
 import cmath
 import functools
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -11,19 +10,14 @@ import numpy as np
 from mulens_astropy.geometry import caustics
 from mulens_astropy.kernels.jit import Booleans, Floats
 from mulens_astropy.magnification import binary_magnification
+from mulens_astropy.search._families.finite_source import FINITE_SOURCE
 from mulens_astropy.search._frames import host_of
 from mulens_astropy.search._lens_twins import major_image
 from mulens_astropy.search._stages.anomalies import Anomaly
 from mulens_astropy.search._stages.binning import BinnedCurve
 from mulens_astropy.search._stages.fitting import Fit, distinct
-from mulens_astropy.search._stages.space import (
-    SEARCH_RTOL,
-    Parameters,
-    caustic_place,
-    closest_approach,
-    standard_form,
-    without,
-)
+from mulens_astropy.search._stages.forms import Form, closest_approach
+from mulens_astropy.search._stages.space import SEARCH_RTOL
 
 # Sources in the bulge take between about half an hour and a day to cross their own radius.
 TYPICAL_T_STAR = 0.05  # days
@@ -42,36 +36,6 @@ def first_t_star(anomalies: Sequence[Anomaly]) -> float:
     return min(max(anomalies[0].duration / 30 if anomalies else 0.0, TYPICAL_T_STAR), 0.3)
 
 
-def source_sizes(values: Parameters) -> list[Fit]:
-    """A point lens with each of its sources about as large as its impact parameter."""
-    starts = []
-    for factor in (0.4, 1.2, 3.0):
-        sizes = {"rho": factor * max(abs(values["u_0"]), 1e-4)}
-        if "u_0_2" in values:
-            sizes = {"rho": sizes["rho"] / 10, "rho_2": factor * max(abs(values["u_0_2"]), 1e-4)}
-        starts.append(Fit(values | sizes))
-    return starts
-
-
-def second_sources(values: Parameters, anomalies: Sequence[Anomaly]) -> list[Fit]:
-    """A second source that peaks at each bump, beside each dip, or beside the main peak."""
-    t_E, starts = values["t_E"], []
-    t_eff = min(abs(values["u_0"]), 1.0) * t_E
-
-    def add(time: float, width: float, flux_ratio: float) -> None:
-        second = {"t_0_2": time, "u_0_2": width / t_E, "flux_ratio": flux_ratio}
-        starts.append(Fit(values | second | ({"rho_2": values["rho"]} if "rho" in values else {})))
-
-    for anomaly in anomalies:
-        width = half_width(anomaly)
-        times = [anomaly.time] if anomaly.excess > 0 else anomaly.time + width * np.array([-2, 2])
-        for time, factor in itertools.product(times, (0.3, 1.5)):
-            add(float(time), factor * width, abs(anomaly.excess) * width / t_E)
-    for shift, factor in itertools.product((-0.7, 0.7), (0.5, 2.0)):
-        add(values["t_0"] + shift * t_eff, factor * t_eff, 0.3)
-    return starts
-
-
 def half_width(anomaly: Anomaly) -> float:
     """Half an anomaly's duration, or a guess at it if there is only one measurement."""
     return max(anomaly.duration / 2, TYPICAL_T_STAR)
@@ -81,13 +45,16 @@ class Screen:
     """Ranks companions to one point lens quickly, with no fit but a linear one.
 
     An anomaly biases the point lens, so its parameters and the fluxes are corrected to first order
-    for each companion. Seeds get the source crossing time ``t_star``, unless that is None.
+    for each companion. Seeds have the host's motions and are otherwise of one ``form``. If that has
+    a finite source, its crossing time is ``t_star``.
     """
 
-    def __init__(self, curve: BinnedCurve, host: Parameters, t_star: float | None) -> None:
-        self.curve, self.host, self.t_star = curve, without(host, "finite source"), t_star
-        self.path = curve.evaluator.trajectory(self.host)
-        magnification, derivatives = curve.evaluator.derivatives(host)
+    def __init__(self, curve: BinnedCurve, host: Fit, form: Form, t_star: float) -> None:
+        point, self.form = host.without(FINITE_SOURCE), form.with_effects(*host.form.motions)
+        self.curve, self.host = curve, point.values
+        self.t_star = t_star if FINITE_SOURCE in form.effects else None
+        self.path = curve.evaluator.trajectory(point.form, point.values)
+        magnification, derivatives = curve.evaluator.derivatives(host.form, host.values)
         columns = np.array([np.ones_like(magnification), magnification]) * curve.precision
         blend, source = np.linalg.lstsq(columns.T, curve.observed * curve.precision, rcond=None)[0]
         source = max(source, 1e-3)
@@ -103,7 +70,7 @@ class Screen:
 
     def costs(self, q: float, s: Floats, alpha: Floats, rho: float = 0.0) -> Floats:
         """The cost of each pair of s and alpha, in degrees; inf if it is well out of bounds."""
-        (s_low, s_high), (q_low, q_high) = (self.curve.space.limits(name, {}) for name in "sq")
+        (s_low, s_high), (q_low, q_high) = (self.curve.space.limits(self.form, n) for n in "sq")
         allowed = (s > s_low / 1.3) & (s < s_high * 1.3) & (q_low / 3.2 < q < q_high * 3.2)
         costs, s = np.full(s.size, np.inf), s[allowed, np.newaxis]
         centre = -np.maximum(s - 1 / s, 0.0) * q / (1 + q)
@@ -124,8 +91,8 @@ class Screen:
         """Starts from the best of some ranked lenses."""
         size = {"rho": (t_star or self.t_star) / self.host["t_E"]} if self.t_star else {}
         for k in np.argsort(costs)[:count]:
-            values = moved(self.host | size | {"s": 1.0, "q": q, "alpha": alpha[k]}, s=s[k])
-            yield Fit({name: float(value) for name, value in values.items()}, costs[k])
+            start = Fit(self.form, self.host | size | {"s": 1.0, "q": q, "alpha": float(alpha[k])})
+            yield moved(start, s=float(s[k])).costing(float(costs[k]))
 
 
 def grid_seeds(screen: Screen, count: int, turn: float = 0.0) -> list[Fit]:
@@ -231,79 +198,17 @@ def _planet_places(distance: float, q: float, length: float) -> Iterator[tuple[f
         yield s * (1 + 0.3 * offset * radius), np.concatenate([turn + near / 2, -turn + near / 2])
 
 
-def twin_lenses(values: Parameters, offsets: Sequence[float] = (-1.0,)) -> list[Parameters]:
-    """A binary lens's close-wide twin, and for a planet its inner-outer one.
-
-    The latter reflects s - 1 / s about the crossing of the axis (Zhang & Gaudi 2022). Other
-    ``offsets`` put it at other multiples of its distance from there.
-    """
-    s, q = values["s"], values["q"]
-    separations = [1 / s]
-    _, u_0 = closest_approach(values, caustic_place(s, q))
-    sine = math.sin(math.radians(values["alpha"]))
-    if q < 0.1 and abs(sine) > 0.02:
-        crossing = u_0 / sine
-        separations += [major_image(crossing + k * (s - 1 / s - crossing)) for k in offsets]
-    return [moved(values, s=other) for other in separations]
+def caustic_place(s: float, q: float, of_companion: bool = False) -> float:
+    """Where the caustic of one mass of a wide lens is on the axis; 0 for a close lens."""
+    return max(s - 1 / s, 0.0) * (1.0 if of_companion else -q) / (1 + q)
 
 
-def neighbours(values: Parameters) -> list[Fit]:
-    """A binary lens's known degenerate partners, and the same lens with other source sizes."""
-    s, q = values["s"], values["q"]
-    starts = twin_lenses(values, (-1.0, 1 / 3, -1 / 3, 2.5, -2.5))
-    if q > 0.03:
-        # A close binary's quadrupole acts as a wide one's shear (Dominik 1999; An 2005).
-        if s < 1:
-            other = min(q / max(1 - q, 0.2) ** 2, 5.0)
-            starts.append(
-                moved(values, s=(1 + q) / (s * math.sqrt(q / other * (1 + other))), q=other)
-            )
-        starts += [moved(values, alpha=values["alpha"] + turn) for turn in (90, 180, 270)]
-    starts += [moved(values, q=min(q * factor, 1.0)) for factor in (0.4, 2.5)]
-    if "rho" in values:
-        rho = max(values["rho"], 0.3 * TYPICAL_T_STAR / values["t_E"])
-        starts = [start | {"rho": max(start["rho"], rho)} for start in starts]
-        starts += [values | {"rho": rho * factor} for factor in (0.3, 2.0, 5.0)]
-        starts.append(values | {"rho": max(5 * rho, 0.1 * min(q, 0.1) ** 0.5)})
-    return [Fit(start) for start in starts]
-
-
-def nudges(values: Parameters) -> list[Fit]:
-    """A binary lens with its caustic crossings shifted by about one measurement or source size."""
-    starts = [moved(values, q=min(values["q"] * factor, 1.0)) for factor in (0.85, 0.95, 1.06, 1.2)]
-    if "rho" in values:
-        starts += [values | {"rho": values["rho"] * factor} for factor in (0.5, 0.75, 1.4, 2.0)]
-    return [Fit(start, radius=0.05) for start in starts]
-
-
-def moved(values: Parameters, **changes: float) -> Parameters:
+def moved(fit: Fit, **changes: float) -> Fit:
     """Another binary lens, whose host the source passes in the same way."""
-    new = values | changes
-    host = host_of(values)
+    values, new, host = fit.values, fit.values | changes, host_of(fit.values)
     t_0, u_0 = closest_approach(values, host.x.real)
     scale = 1 / math.sqrt(1 + new["q"]) / host.radius if new["s"] > 1 else 1 / host.radius
     new |= {"t_0": t_0, "u_0": u_0 * scale, "t_E": values["t_E"] / scale}
     new |= {name: values[name] * scale for name in ("rho", "pi_E_N", "pi_E_E") if name in values}
     new["t_0"], new["u_0"] = closest_approach(new, -caustic_place(new["s"], new["q"]))
-    return standard_form(new)
-
-
-def jumps(values: Parameters, count: int, random: np.random.Generator) -> list[Fit]:
-    """Binary lenses scattered about one, on scales from a source radius to the caustic's size."""
-    starts = []
-    for _ in range(count):
-        size = 10 ** random.uniform(-1, 0)
-        s, q, alpha, rho = size * random.normal(size=4)
-        reach = min(max(2 * math.sqrt(values["q"]), abs(math.log(values["s"])) / 3), 0.3)
-        start = moved(
-            values,
-            s=values["s"] * math.exp(reach * s),
-            q=min(values["q"] * math.exp(q), 1.0),
-            alpha=values["alpha"] + alpha * min(3 + 100 * math.sqrt(values["q"]), 25),
-        )
-        if "rho" in start:
-            start["rho"] = max(start["rho"], 0.3 * TYPICAL_T_STAR / start["t_E"]) * math.exp(
-                2 * abs(rho) - 0.3
-            )
-        starts.append(Fit(start))
-    return starts
+    return Fit(fit.form, fit.form.standard(new))

@@ -17,9 +17,11 @@ from mulens_astropy.geometry import caustics
 from mulens_astropy.kernels.jit import Complexes, Floats, Integers
 from mulens_astropy.kernels.search import match_templates
 from mulens_astropy.magnification import binary_magnification
+from mulens_astropy.search._families.finite_source import FINITE_SOURCE
 from mulens_astropy.search._stages.anomalies import Anomaly
 from mulens_astropy.search._stages.binning import BinnedCurve
 from mulens_astropy.search._stages.fitting import Fit, distinct
+from mulens_astropy.search._stages.forms import Form
 
 SEPARATIONS = (0.35, 0.5, 0.62, 0.72, 0.82, 0.92, 1.03, 1.15, 1.3, 1.5, 1.75, 2.1, 2.7, 3.6)
 MASS_RATIOS = (0.004, 0.015, 0.05, 0.15, 0.4, 1.0)
@@ -88,7 +90,7 @@ def observed_peaks(curve: BinnedCurve, anomaly: Anomaly) -> list[float]:
 
 
 def template_seeds(
-    curve: BinnedCurve, times: Sequence[float], t_E: float, finite: bool, count: int, q: float
+    curve: BinnedCurve, form: Form, times: Sequence[float], t_E: float, count: int, q: float
 ) -> list[Fit]:
     """The templates of one mass ratio that best match a curve with peaks at these times.
 
@@ -104,9 +106,9 @@ def template_seeds(
             match_templates(templates.tau, templates.curves, trials, data, 2.0, costs)
             for k in np.argsort(costs)[:4]:
                 values = _values(templates, *trials[k]) | {"s": s, "q": q}
-                if finite:
+                if FINITE_SOURCE in form.effects:
                     values["rho"] = float(np.diff(templates.tau).min())
-                found.append(Fit(curve.space.standard(values), costs[k]))
+                found.append(Fit(form, curve.space.standard(form, values), costs[k]))
     return distinct(found, count, spacing=3)
 
 
