@@ -7,7 +7,7 @@ when its known solution is taken off. The lens is that of another of the events,
 import zlib
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -37,7 +37,7 @@ def injected_events(real: Sequence[KnownEvent], seed: int) -> Iterator[KnownEven
     hosts = [event for event in real if "start" in event.answer]
     starts = [host.answer["start"] for host in hosts]
     for host in hosts:
-        noise = _noise(host)
+        noise = real_noise(host)
         if good_rows([part.data for part in noise]) < _LEAST_ROWS:
             continue
         random = np.random.default_rng([seed, zlib.crc32(host.name.encode())])
@@ -48,13 +48,17 @@ def injected_events(real: Sequence[KnownEvent], seed: int) -> Iterator[KnownEven
                 answer = {"kind": kind, "coords": host.answer.get("coords")}
                 if kind == "planet":
                     answer |= {"start": values, "known": [[values["s"], values["q"]]]}
-                read = partial(_with_event, noise, values, brightness)
+                read = partial(with_lens, noise, _lens(values), brightness)
                 yield KnownEvent(host.name, "injected", False, read, answer)
 
 
-def _noise(host: KnownEvent) -> list[Noise]:
+def real_noise(host: KnownEvent) -> list[Noise]:
+    """An event's datasets with its known solution taken off, and without its peak."""
     datasets = host.read()
-    lens = references(host.answer["start"], datasets)[0][1]
+    lens = references(
+        host.answer["start"],
+        mu.Event(mu.PointLens(t_0=host.answer["start"]["t_0"], u_0=1, t_E=20), datasets),
+    )[0][1]
     parts = []
     for data, source in zip(
         datasets, mu.Event(lens, datasets).fluxes()["source_flux"], strict=True
@@ -82,7 +86,7 @@ def _draw(
     phases = (days - values["t_0"]) / values["t_E"]
     if min(np.count_nonzero(abs(phases - side) < 0.3) for side in (-0.4, 0.4)) < 5:
         return None
-    clean = _with_event(noise, values, 1.0, has_noise=False)
+    clean = with_lens(noise, _lens(values), 1.0, has_noise=False)
     if kind == "single":
         flat = mu.PointLens(**single | {"u_0": 100.0})
         chi2 = mu.Event(flat, clean, source_flux=dict.fromkeys(range(len(clean)), 0.0)).chi2()
@@ -97,14 +101,18 @@ def _draw(
     return (values, brightness) if _BRIGHTNESS[0] < brightness < _BRIGHTNESS[1] else None
 
 
-def _with_event(
-    noise: list[Noise], values: dict[str, float], brightness: float, has_noise: bool = True
+def _lens(values: dict[str, float]) -> Any:
+    return (mu.BinaryLens if "q" in values else mu.PointLens)(**values)
+
+
+def with_lens(
+    noise: list[Noise], lens: Any, brightness: float, has_noise: bool = True
 ) -> list[mu.MulensData]:
-    lens = (mu.BinaryLens if "q" in values else mu.PointLens)(**values)
+    """The datasets with a new source, of some multiple of the real one's flux, added to them."""
     datasets = []
     for data, source_flux, scale in noise:
         new = data.copy() if has_noise else data.with_scaled_errors(scale)
-        excess = brightness * source_flux * (np.asarray(lens(data.jd.value)) - 1)
-        new["flux"] = has_noise * new["flux"] + excess
+        light = brightness * source_flux * np.asarray(lens(data.jd.value))
+        new["flux"] = has_noise * new["flux"] + light
         datasets.append(new)
     return datasets

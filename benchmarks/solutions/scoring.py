@@ -15,6 +15,7 @@ from benchmarks.solutions.events import KnownEvent, good_rows
 ROWS_JUDGED = 20  # a long list must not find the answer by chance
 DEX_IN_S, DEX_IN_Q = 0.05, 0.3
 AS_GOOD, CLEARLY_BETTER = 3, 10  # in chi2
+PRIORS_COST = 2  # in chi2, since a prior moves a solution off the least chi2
 MOST_MASKED = 0.1  # of the rows that were good when read
 
 
@@ -35,24 +36,24 @@ def has_solution(rows: QTable, s: float, q: float, dex_in_s: float = DEX_IN_S) -
     return bool(np.any(same_s & (abs(abs(np.log10(rows["q"])) - abs(np.log10(q))) < DEX_IN_Q)))
 
 
-def polished(lens: mu.BinaryLens, datasets: list[mu.MulensData]) -> tuple[float, mu.BinaryLens]:
+def polished(lens: mu.BinaryLens, event: mu.Event) -> tuple[float, mu.BinaryLens]:
     """The chi2 and the model at the minimum nearest a start, by SciPy."""
     names = [f"log_{name}" if name in ("s", "q", "rho") else name for name in lens.param_names]
-    chi2 = mu.Event(lens, datasets).objective(names)
+    chi2 = event.replace(model=lens).objective(names)
     if not np.isfinite(chi2(chi2.x0)):
         return np.inf, lens
     best = least_squares(chi2.residuals, chi2.x0, chi2.jacobian, x_scale="jac", max_nfev=40).x
     return chi2(best), chi2.to_model(best)
 
 
-def references(start: dict[str, float], datasets: list[mu.MulensData]) -> list[tuple[float, Any]]:
-    """The known solution and its twins, polished on the data as the search cleaned them."""
+def references(start: dict[str, float], event: mu.Event) -> list[tuple[float, Any]]:
+    """The known solution and its twins, polished on an event's data and with its noise."""
     t_ref = round(start["t_0"])
-    settings = {"time_system": datasets[0].time_system, "bounds": {"rho": (1e-6, 0.2)}}
+    settings = {"time_system": event.datasets[0].time_system, "bounds": {"rho": (1e-6, 0.2)}}
     lens = mu.BinaryLens(**start | {"t_0": start["t_0"] - t_ref}, t_ref=t_ref, **settings)
-    known = polished(lens, datasets)
+    known = polished(lens, event)
     twins = mu.search.twins(known[1], kinds=["close-wide", "inner-outer"])
-    return [known, *(polished(twin, datasets) for twin in twins.values())]
+    return [known, *(polished(twin, event) for twin in twins.values())]
 
 
 def verdict(found: mu.search.SearchResult, answer: dict[str, Any], n_good: int) -> str:
@@ -67,13 +68,13 @@ def verdict(found: mu.search.SearchResult, answer: dict[str, Any], n_good: int) 
     if has_single_lens or good_rows(cleaned) < (1 - MOST_MASKED) * n_good:
         return "missed"
     binaries = viable[viable["kind"] == "2L1S"][:ROWS_JUDGED]
-    solutions, best = references(answer["start"], cleaned), found.table["chi2"].min()
+    solutions, best = references(answer["start"], found.events[0]), found.table["chi2"].min()
     least = min(chi2 for chi2, _ in solutions)
     if not any(has_solution(binaries, s, q) for s, q in answer["known"]):
         return "bettered" if best < least - CLEARLY_BETTER else "missed"
     due = [lens for chi2, lens in solutions if chi2 < least + AS_GOOD]
     has_all = all(has_solution(binaries, lens.s.value, lens.q.value, DEX_IN_S / 2) for lens in due)
-    return "complete" if has_all and best < least + AS_GOOD else "partial"
+    return "complete" if has_all and best < least + AS_GOOD + PRIORS_COST else "partial"
 
 
 def score(event: KnownEvent) -> Score:
