@@ -17,11 +17,13 @@ from mulens_astropy.magnification import LimbDarkening
 from mulens_astropy.models import lenses_in
 from mulens_astropy.physical import read_weights, resampled
 from mulens_astropy.plotting._datasets import Fitted, source_weights
+from mulens_astropy.search import own_columns
 
 BAND_PERCENT = 68
 # The edges of the band are then good to 15% of its half-width.
 _MOST_DRAWS = 100
 _MOST_DAYS = 200
+_EARLIEST_DATE = 2_000_000
 
 
 class SampledModels:
@@ -33,6 +35,13 @@ class SampledModels:
                 "samples must be a table with a row for each of at least two samples, such as "
                 "that of Objective.samples(chain)."
             )
+        if "solution" in samples.colnames:
+            if np.ptp(samples["solution"]) > 0:
+                raise InputError(
+                    "samples has several solutions, and the event is one. Pass the posterior in "
+                    "place of the event, or give posterior.samples_of(row) with that row's event."
+                )
+            samples = own_columns(samples)
         names = event.model.param_names
         if not any(name in samples.colnames or f"log_{name}" in samples.colnames for name in names):
             raise InputError(
@@ -40,7 +49,8 @@ class SampledModels:
                 f"columns {samples.colnames}."
             )
         t_ref = getattr(event.model, "t_ref", None)
-        if t_ref is not None and samples.meta.get("t_ref", t_ref) != t_ref:
+        dated = "t_0" in samples.colnames and _is_date(u.Quantity(samples["t_0"]).value.min())
+        if t_ref is not None and samples.meta.get("t_ref", t_ref) != t_ref and not dated:
             raise InputError(
                 f"The samples' epochs count from t_ref = {samples.meta['t_ref']} and the model's "
                 f"from {t_ref}. Plot the event of the objective that was sampled."
@@ -105,6 +115,10 @@ def _spread(size: int, most: int) -> Integers:
     return np.linspace(0, size - 1, min(size, most)).round().astype(np.int64)
 
 
+def _is_date(days: float) -> bool:
+    return bool(days > _EARLIEST_DATE)
+
+
 def _with_values(model: Model, row: Row) -> Model:
     """A copy of a model with the parameters that a row has."""
     changed = model.copy()
@@ -117,4 +131,7 @@ def _with_values(model: Model, row: Row) -> Model:
             continue
         parameter = getattr(changed, name)
         parameter.value = value.value if value.unit == u.one else value.to_value(parameter.unit)
+        # The epochs of a posterior are full dates, whereas a model's count from its t_ref.
+        if name.startswith("t_0") and _is_date(parameter.value):
+            parameter.value -= getattr(model, "t_ref", 0.0)
     return changed

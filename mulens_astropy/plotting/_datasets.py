@@ -29,6 +29,7 @@ class Fitted:
     """Every row of one dataset, with any fitted trend or correlated noise subtracted.
 
     ``model`` has the dataset's observer and limb darkening. ``weights`` are from `source_weights`.
+    ``is_decorrelated`` says whether there was correlated noise to subtract.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Fitted:
     flux_err: Floats
     model_flux: Floats
     bad: Booleans
+    is_decorrelated: bool
 
     def within(self, span: Span) -> Booleans:
         """Which rows lie in a span."""
@@ -100,6 +102,7 @@ def fitted_datasets(event: Event) -> list[Fitted]:
                 flux_err=np.array(rows["flux_err"]),
                 model_flux=model_flux,
                 bad=np.array(rows["bad"]),
+                is_decorrelated=bool(np.nan_to_num(rows["correlated_flux"]).any()),
             )
         )
     return fitted

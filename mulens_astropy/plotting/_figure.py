@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 
 from mulens_astropy.event import Event
-from mulens_astropy.models import LensModel
+from mulens_astropy.models import LensModel, PointLens
 from mulens_astropy.plotting._band import SampledModels
 from mulens_astropy.plotting._datasets import (
     Fitted,
@@ -32,16 +32,18 @@ from mulens_astropy.plotting._spans import anomaly
 from mulens_astropy.plotting._style import (
     NEUTRAL,
     add_legend,
-    as_text,
+    as_label,
     given_or_new,
     ink,
     legend_entries,
     vacate,
 )
 from mulens_astropy.plotting._time_axis import Span, choose_offset
+from mulens_astropy.search import SampledPosterior, SampledSolution, sampled_solutions
 
 # An anomaly that fills more of the light curve than this needs no panel of its own.
 _WIDEST_ZOOM = 0.5
+_LEAST_RIVAL = 0.05  # the probability from which a posterior's other sort of solution is drawn
 _COLUMNS = (("light_curve", "residuals"), ("zoom", "zoom_residuals"))
 # The heights of the panels in a new figure, and of what is round them, in inches.
 _CURVE_HEIGHT, _RESIDUAL_HEIGHT, _MARGINS = 4.0, 1.15, 1.05
@@ -50,7 +52,7 @@ _LETTER_WIDTH, _HANDLE_WIDTH, _ROW_HEIGHT = 0.55, 3.7, 1.55
 
 
 def plot_event(
-    event: Event,
+    event: Event | SampledPosterior,
     *,
     rivals: Rivals | None = None,
     label: str = "model",
@@ -67,7 +69,10 @@ def plot_event(
 
     Parameters
     ----------
-    event, reference, photometry, time_range, time_offset
+    event : `~mulens_astropy.Event` or `~mulens_astropy.search.SampledPosterior`
+        A posterior gives its most probable solution, with that solution's label and samples. Its
+        rivals are the best of each other sort, such as close beside wide, that has 5% or more.
+    reference, photometry, time_range, time_offset
         As for `plot_light_curve`.
     rivals : model, Event, list or dict, optional
         Other models of the same data; a dict gives their labels. Each adds its curve and a panel of
@@ -107,6 +112,15 @@ def plot_event(
     >>> panels["residuals_1"].get_ylim() == panels["residuals"].get_ylim()
     True
     """
+    zooms_on_rivals = True
+    if isinstance(event, SampledPosterior):
+        best, *rest = sampled_solutions(event)
+        event, label = best.event, best.title if label == "model" else label
+        samples = best.samples if samples is None else samples
+        if rivals is None:
+            rivals = _other_sorts(best, rest)
+            # Degenerate solutions differ by little, and not always where the anomaly is.
+            zooms_on_rivals = isinstance(event.model, PointLens)
     datasets, model = fitted_datasets(event), event.model
     scale = choose_scale(datasets, reference, photometry)
     span = event_span(model, datasets, time_range)
@@ -114,7 +128,7 @@ def plot_event(
     others = fitted_rivals(event, datasets, rivals)
     posterior = None if samples is None else SampledModels(event, datasets, samples)
     datasets = scale.scalable(datasets)
-    close, day, is_zoomed = _choose_zoom(event, datasets, others, span, zoom)
+    close, day, is_zoomed = _choose_zoom(event, datasets, others * zooms_on_rivals, span, zoom)
     views = [(span, datasets)]
     if is_zoomed:
         views.append((close, without_distant_observers(datasets, scale, close)))
@@ -143,6 +157,16 @@ def plot_event(
         panels["inset"] = add_inset(main, datasets, close, day)
     _add_legend_above(top, [column[0] for column in columns])
     return panels
+
+
+def _other_sorts(best: SampledSolution, rest: Sequence[SampledSolution]) -> dict[str, Event]:
+    """The best solution of each probable sort but the first's. A title begins with its sort."""
+    sorts: dict[str, list[SampledSolution]] = {}
+    for one in (best, *rest):
+        sorts.setdefault(one.title.partition(",")[0], []).append(one)
+    _, *others = sorts.values()
+    probable = [own for own in others if sum(one.probability for one in own) >= _LEAST_RIVAL]
+    return {own[0].title: own[0].event for own in probable}
 
 
 def _choose_zoom(
@@ -182,7 +206,7 @@ def _name_residuals(panels: Sequence[Axes], label: str, rivals: Sequence[Rival])
     box = {"facecolor": panels[0].get_facecolor(), "alpha": 0.8, "linewidth": 0, "pad": 1.5}
     for panel, (name, colour) in zip(panels, names, strict=True):
         look: dict[str, Any] = {"color": colour, "fontsize": "small", "va": "top", "bbox": box}
-        text = as_text(name).lstrip()
+        text = as_label(name).lstrip()
         panel.text(0.01, 0.95, text, transform=panel.transAxes, usetex=False, **look)
         panel.set_ylabel(panel.get_ylabel().replace(" ", "\n"))
 

@@ -17,7 +17,7 @@ from mulens_astropy.plotting._points import draw_points, scaled_points, set_limi
 from mulens_astropy.plotting._rivals import Rival
 from mulens_astropy.plotting._sampling import Samples, evaluate, framed, sample_curve
 from mulens_astropy.plotting._scale import Scale
-from mulens_astropy.plotting._style import DASHES, as_text, given_or_new, ink
+from mulens_astropy.plotting._style import DASHES, as_label, as_text, given_or_new, ink
 from mulens_astropy.plotting._time_axis import Span, label_time
 
 # Model curves that differ by less than this fraction are drawn once.
@@ -46,9 +46,12 @@ def draw_light_curve(
     draw_points(ax, points)
     for index, (data, curve) in enumerate(curves):
         height = scale.value(scale.flux(curve.magnification))
-        style: dict[str, Any] = {"color": ink(ax), "label": as_text(label)}
+        style: dict[str, Any] = {"color": ink(ax), "label": as_label(label)}
         if data is not scale.reference:
-            style = {"color": data.colour, "label": as_text(f"{label} for {data.name}")}
+            style = {
+                "color": data.colour,
+                "label": f"{as_label(label)} for {as_text(data.name).lstrip()}",
+            }
             style["linestyle"] = DASHES[(index - 1) % len(DASHES)]
         ax.plot(curve.days - offset, height, linewidth=1.0, zorder=2.1, **style)
         if posterior is not None:
@@ -56,7 +59,7 @@ def draw_light_curve(
             _draw_band(ax, curve.days - offset, band, style["color"])
     for rival in rivals:
         days, flux = rival.curve(scale, span, np.empty(0))
-        style = rival.style | {"label": as_text(rival.label)}
+        style = rival.style | {"label": as_label(rival.label)}
         ax.plot(days - offset, scale.value(flux), zorder=2.05, **style)
     label_time(ax, scale.reference.model, span, offset)
     quantity = "Magnitude" if scale.in_magnitudes else "Flux"

@@ -12,7 +12,7 @@ from matplotlib.ticker import ScalarFormatter
 from mulens_astropy.kernels.jit import Booleans, Floats
 from mulens_astropy.plotting._datasets import Fitted
 from mulens_astropy.plotting._scale import Scale
-from mulens_astropy.plotting._style import NEUTRAL, as_text
+from mulens_astropy.plotting._style import NEUTRAL, NOISE_NOTE, as_text
 from mulens_astropy.plotting._time_axis import Span
 
 # Magnitudes with larger errors run off towards infinity, and would squeeze the rest of the plot.
@@ -79,6 +79,8 @@ def draw_points(ax: Axes, points: Sequence[Points]) -> None:
     crowded = sum(one.x.size for one in shown) > _MANY_POINTS
     for one, rank in zip(shown, np.argsort(np.argsort(noise)), strict=True):
         _draw_dataset(ax, one, zorder=1.9 - 0.5 * rank / len(shown), crowded=crowded)
+    if any(one.data.is_decorrelated for one in shown):
+        ax.plot([], [], linestyle="none", color="none", label=NOISE_NOTE)
 
 
 def _draw_dataset(ax: Axes, points: Points, zorder: float, crowded: bool) -> None:

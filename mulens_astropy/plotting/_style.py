@@ -12,6 +12,7 @@ from matplotlib.gridspec import SubplotSpec
 from matplotlib.lines import Line2D
 
 from mulens_astropy.exceptions import InputError
+from mulens_astropy.search import typeset
 
 # Okabe and Ito's palette, less black (the model's) and yellow (too pale), and Paul Tol's indigo.
 _SAFE = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#332288")
@@ -25,6 +26,7 @@ RIVAL_COLOURS = ("#CC0000", "0.45", "#7700AA", "#007777", "#995500")
 RIVAL_DASHES = ((0, (5, 2)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)), (0, (9, 2)))
 CAUSTIC_COLOUR = "#882255"
 NEUTRAL = "0.5"
+NOISE_NOTE = "(correlated noise subtracted)"
 
 _LEGEND_ROWS = 20
 # A longer legend goes outside the axes, where it can cover no data.
@@ -67,15 +69,22 @@ def as_text(name: str) -> str:
     return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
 
 
+def as_label(label: str) -> str:
+    """A model's label as text, but for the search's own formulae, such as the sign of u_0."""
+    return typeset(label, as_text)
+
+
 def legend_entries(*panels: Axes) -> list[tuple[Artist, str]]:
-    """Whatever has a label in some axes, once each and with the datasets first."""
+    """Whatever has a label in some axes, once each, with the datasets first and the note last."""
     entries: dict[tuple[str, Any], Artist] = {}
     for ax in panels:
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
             line = handle[0] if isinstance(handle, tuple) else handle
             colour = str(line.get_color()) if isinstance(line, Line2D) else None
             entries.setdefault((label, colour), handle)
-    keys = sorted(entries, key=lambda key: not isinstance(entries[key], tuple))
+    keys = sorted(
+        entries, key=lambda key: (key[0] == NOISE_NOTE, not isinstance(entries[key], tuple))
+    )
     return [(entries[key], key[0]) for key in keys]
 
 

@@ -7,12 +7,18 @@ from mulens_astropy.search._find import find_solutions
 from mulens_astropy.search._grid import grid, model_at
 from mulens_astropy.search._identity import code_digest as code_digest
 from mulens_astropy.search._identity import digest as digest
+from mulens_astropy.search._listing import SampledSolution as SampledSolution
+from mulens_astropy.search._listing import own_columns as own_columns
+from mulens_astropy.search._listing import sampled_solutions as sampled_solutions
+from mulens_astropy.search._listing import titles as titles
+from mulens_astropy.search._listing import typeset as typeset
 from mulens_astropy.search._minima import local_minima
 from mulens_astropy.search._planets import planet_candidates
 from mulens_astropy.search._pools import AnyExecutor as AnyExecutor
 from mulens_astropy.search._pools import Pool as Pool
 from mulens_astropy.search._result import SearchResult
 from mulens_astropy.search._result import result_bytes as result_bytes
+from mulens_astropy.search._sampled import SampledPosterior as SampledPosterior
 from mulens_astropy.search._solution import Solution
 from mulens_astropy.search._stored import RESULT_FILE as RESULT_FILE
 from mulens_astropy.search._tasks import Checkpoint as Checkpoint

@@ -77,6 +77,12 @@ def flip_satellite(model: LensModel, values: Values, view: View) -> Values:
     return values | as_parallax(parallax_of(values) + (-2j * beta / view.offset).conjugate())
 
 
+def impact_seen(model: LensModel, values: Values, observer: Observer, days: Floats) -> float:
+    """An observer's own u_0: beta at the one of its epochs when the source is nearest the lens."""
+    path = _path(model, values, observer, days)
+    return float(path[np.abs(path).argmin()].imag)
+
+
 def is_satellite(view: View) -> bool:
     """Whether the observer is a spacecraft that is away from the geocentric frame's origin."""
     return isinstance(view.observer, Ephemeris) and view.offset != 0

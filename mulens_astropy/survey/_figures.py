@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
 from mulens_astropy.plotting import plot_cumulative_chi2, plot_event
-from mulens_astropy.search import SearchResult
+from mulens_astropy.search import SearchResult, titles
 
 _WIDTH, _DOTS_PER_INCH = 11.0, 100
 # Matplotlib's typesetting of mathematics is not safe in two threads at once.
@@ -76,9 +76,7 @@ def trials_figure(found: SearchResult) -> bytes:
 
 def title(found: SearchResult, index: int) -> str:
     """A solution's number in the table, its label, and any effect but the usual finite source."""
-    row = found.table[index]
-    effects = [one for one in row["effects"].split(", ") if one not in ("", "finite source")]
-    return f"{index + 1}. {', '.join([row['label'], *effects])}"
+    return f"{index + 1}. {titles(found.table)[index]}"
 
 
 def _image(draw: Callable[[Axes], object], height: float) -> bytes:

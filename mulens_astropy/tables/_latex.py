@@ -31,6 +31,7 @@ _GREEK = dict(
 
 # In the order in which papers list them.
 _SYMBOLS = {
+    "probability": r"\mathrm{Probability}",
     "chi2": r"\chi^2",
     "deviance": r"-2\ln L",
     "delta_deviance": r"\Delta(-2\ln L)",
@@ -49,6 +50,7 @@ _SYMBOLS = {
     "pi_E_N": r"\pi_{\mathrm{E},N}",
     "pi_E_E": r"\pi_{\mathrm{E},E}",
     "phi_pi": r"\phi_{\pi}",
+    "t_0_par": r"t_{0,\mathrm{par}}",
     "ds_dt": "ds/dt",
     "dalpha_dt": r"d\alpha/dt",
     "ds_21_dt": "ds_{21}/dt",
@@ -57,6 +59,7 @@ _SYMBOLS = {
     "s_z": "s_z",
     "ds_z_dt": "ds_z/dt",
     "a_s": "a_s",
+    "t_0_kep": r"t_{0,\mathrm{kep}}",
     "t_0_primary": r"t_{0,\mathrm{primary}}",
     "u_0_primary": r"u_{0,\mathrm{primary}}",
     "t_0_central": r"t_{0,\mathrm{central}}",
@@ -72,6 +75,7 @@ _SYMBOLS = {
     "xi_argument_of_latitude_reference": r"u_{\xi}",
     "xi_eccentricity": r"e_{\xi}",
     "xi_omega_periapsis": r"\omega_{\xi}",
+    "t_0_xi": r"t_{0,\xi}",
     "q_source": r"q_{\mathrm{S}}",
     "flux_ratio": "q_F",
     "source_flux": r"f_{\mathrm{S}}",

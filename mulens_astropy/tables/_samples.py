@@ -28,7 +28,7 @@ from mulens_astropy.physical import (
 
 Samples: TypeAlias = Table | Mapping[str, object] | Event
 
-EPOCH = re.compile(r"t_0(_\d|_primary|_central)?|t_caustic_(in|out)")
+EPOCH = re.compile(r"t_0(_\d|_primary|_central|_par|_kep|_xi)?|t_caustic_(in|out)")
 _ANGLE = re.compile(
     r"(alpha|psi|phi_pi|position_angle|xi_(Omega_node|argument_of_latitude_reference|"
     r"omega_periapsis))(_\d+)?"

@@ -4,14 +4,18 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
 from mulens_astropy.exceptions import InputError
+from mulens_astropy.search import SampledPosterior, typeset
 from mulens_astropy.tables._comparison import comparison
 from mulens_astropy.tables._latex import escape, symbol, unit_symbol, usual_place
+from mulens_astropy.tables._pages import PagedTable
+from mulens_astropy.tables._posterior import posterior_columns
 from mulens_astropy.tables._samples import EPOCH, Entry, Samples, Solution, is_angle
 
 _PERCENTILES = (15.865, 50, 84.135)
@@ -21,10 +25,11 @@ _HEADINGS = ("Parameter", "Unit")
 
 
 def solution_table(
-    solutions: Mapping[str, Samples | Sequence[Samples]] | Samples,
+    solutions: SampledPosterior | Mapping[str, Samples | Sequence[Samples]] | Samples,
     *,
     parameters: Sequence[str] | None = None,
     latex: bool = True,
+    min_probability: float = 0.001,
 ) -> QTable:
     r"""Return the table of a paper, with a row for each parameter and a column for each solution.
 
@@ -38,29 +43,34 @@ def solution_table(
 
     Parameters
     ----------
-    solutions : dict
-        For each solution's label, its samples: a table such as `mulens_astropy.Objective.samples`
-        returns, or a dict of arrays, single numbers, `~mulens_astropy.physical.UpperLimit` and
-        `~mulens_astropy.physical.LowerLimit`. A column ``weight`` or ``log_weight`` weights the
-        samples, and a dict's epochs count from its ``t_ref``. An `~mulens_astropy.Event` gives its
-        chi2 and deviance. A list of these is joined, and the first to have a name gives its value.
-        One solution's table may be passed alone.
+    solutions : `~mulens_astropy.search.SampledPosterior` or dict
+        A posterior gives its solutions with their probabilities, and a last column that combines
+        them. A dict has each solution's samples under its label: a table such as
+        `mulens_astropy.Objective.samples` returns, or a dict of arrays, single numbers,
+        `~mulens_astropy.physical.UpperLimit` and `~mulens_astropy.physical.LowerLimit`. A column
+        ``weight`` or ``log_weight`` weights the samples, and a dict's epochs count from its
+        ``t_ref``. An `~mulens_astropy.Event` gives its chi2 and deviance. A list of these is
+        joined, and the first to have a name gives its value. One solution's table may be passed
+        alone.
     parameters : list of str, optional
         The rows, in order. The default is the usual order, without the fluxes, the other values
         that belong to one dataset, or the logarithms of values that are listed themselves.
     latex : bool, optional
         Whether the cells are LaTeX, for astropy's ``ascii.latex`` and ``ascii.aastex`` writers, or
         plain text.
+    min_probability : float, optional
+        The least probability for which a posterior's solution gets a column.
 
     Returns
     -------
     `~astropy.table.QTable`
-        Columns of text: ``Parameter``, ``Unit``, and one for each solution.
+        Columns of text: ``Parameter``, ``Unit``, and one for each solution. If a posterior's are
+        too many for a page, the LaTeX writers make consecutive tables of them.
 
     Warns
     -----
     AccuracyWarning
-        If a chain has plainly not converged, if the weights leave few effective samples, or if the
+        If the samples have not converged, if the weights leave few effective samples, or if the
         solutions' noise differs and a deviance is missing.
     DataWarning
         If an epoch is not a full date and has no ``t_ref``, or if events have different points.
@@ -83,19 +93,16 @@ def solution_table(
     >>> print(mu.tables.solution_table({"Close": close, "Wide": wide})["Wide"][3])
     $6.0^{+3.6}_{-2.3}$
     """
-    # Tables and DataFrames have columns, and are not mappings.
-    labelled = {"Value": solutions} if hasattr(solutions, "columns") else solutions
-    if not isinstance(labelled, Mapping) or not labelled:
-        raise InputError(
-            f"solutions must be a dict such as {{'Close': samples}}, not {solutions!r:.60}."
-        )
-    headings = [*_HEADINGS, *(escape(str(one)) if latex else str(one) for one in labelled)]
+    if isinstance(solutions, SampledPosterior):
+        listed, usual = posterior_columns(solutions, min_probability)
+    else:
+        listed, usual = _given_columns(solutions)
+    headings = [*_HEADINGS, *(typeset(one.label, escape) if latex else one.label for one in listed)]
     if len(set(headings)) < len(headings) or not all(headings):
         raise InputError(
             f"The labels must differ from each other and {_HEADINGS}, and not be empty."
         )
-    listed = [Solution(parts, str(label)) for label, parts in labelled.items()]
-    names = _row_names(listed, parameters)
+    names = _row_names(listed, usual, parameters)
     columns = [one.entries([name for name in names if name != "chi2"]) for one in listed]
     rows = []
     for name in names:
@@ -103,15 +110,35 @@ def solution_table(
             rows += _comparison_rows(listed, latex)
         else:
             rows.append(_row(name, [column.get(name) for column in columns], latex))
-    return QTable(rows=rows, names=headings)
+    kind = PagedTable if isinstance(solutions, SampledPosterior) else QTable
+    return kind(rows=rows, names=headings)
 
 
-def _row_names(solutions: list[Solution], chosen: Sequence[str] | None) -> list[str]:
-    known = list(dict.fromkeys(name for one in solutions for name in one.owners))
+def _given_columns(solutions: Any) -> tuple[list[Solution], list[str]]:
+    """Return the user's own solutions, and the default rows."""
+    # Tables and DataFrames have columns, and are not mappings.
+    labelled = {"Value": solutions} if hasattr(solutions, "columns") else solutions
+    if not isinstance(labelled, Mapping) or not labelled:
+        raise InputError(
+            "solutions must be a dict such as {'Close': samples}, or the posterior from "
+            f"found.sample(), not {solutions!r:.60}."
+        )
+    listed = [Solution(parts, str(label)) for label, parts in labelled.items()]
+    known = _known_names(listed)
+    repeated = {f"log_{name}" for name in known} | ({"deviance"} if "chi2" in known else set())
+    return listed, [name for name in known if "[" not in name and name not in repeated]
+
+
+def _known_names(solutions: list[Solution]) -> list[str]:
+    return list(dict.fromkeys(name for one in solutions for name in one.owners))
+
+
+def _row_names(
+    solutions: list[Solution], usual: list[str], chosen: Sequence[str] | None
+) -> list[str]:
+    known = _known_names(solutions)
     if chosen is None:
-        repeated = {f"log_{name}" for name in known} | ({"deviance"} if "chi2" in known else set())
-        names = [name for name in known if "[" not in name and name not in repeated]
-        names.sort(key=usual_place)
+        names = sorted(usual, key=usual_place)
     elif isinstance(chosen, str) or (set(chosen) - set(known)):
         raise InputError(f"parameters must be a list of some of {known}, not {chosen!r:.200}.")
     else:
@@ -165,6 +192,8 @@ def _cell(name: str, entry: Entry, latex: bool) -> str:
     low, median, high = entry.percentiles(_PERCENTILES)
     if entry.relation:
         return f"{entry.relation} {_rounded(median, _limit_decimals(name, median, entry.unit))}"
+    if name == "probability" and not entry.varies:
+        return _probability(median, latex)
     if entry.is_fixed:
         value = np.format_float_positional(
             median, 5, fractional=bool(EPOCH.fullmatch(name)), trim="-"
@@ -180,6 +209,14 @@ def _cell(name: str, entry: Entry, latex: bool) -> str:
         error = _rounded((high - low) / 2, decimals)
         return rf"{value} \pm {error}" if latex else f"{value} +/- {error}"
     return f"{value}^{{+{above}}}_{{-{below}}}" if latex else f"{value} +{above} -{below}"
+
+
+def _probability(share: float, latex: bool) -> str:
+    """Return two digits, but never a 1 for what is not certain."""
+    if 0.995 <= share < 1:
+        return "> 0.99"
+    digits, _, power = f"{share:.2g}".partition("e")
+    return rf"{digits} \times 10^{{{int(power)}}}" if power and latex else f"{share:.2g}"
 
 
 def _limit_decimals(name: str, limit: float, unit: u.UnitBase) -> int:

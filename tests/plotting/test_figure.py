@@ -6,7 +6,7 @@ import mulens_astropy as mu
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.plotting import plot_event, plot_magnification_map
 from tests.models.forms import FORMS, T_0, build, label
-from tests.plotting.drawn import axes, exact, line, planet, point_lens, points
+from tests.plotting.drawn import axes, exact, legend, line, planet, point_lens, points
 
 DAYS = np.linspace(2452750, 2452950, 300)
 
@@ -82,3 +82,13 @@ def test_every_effect_is_in_the_curve_and_the_map(form):
     ax = figure_of(model, days, photometry="flux", zoom=False)["light_curve"]
     x, y, _ = points(ax)
     assert np.interp(x, *line(ax, "model").get_xydata().T) == pytest.approx(y, rel=3e-3)
+
+
+@pytest.mark.parametrize("long_term", [0, 2])
+def test_the_legend_says_if_correlated_noise_was_subtracted(long_term):
+    data = mu.simulate(point_lens(), np.linspace(2456860, 2456940, 81), mag_err=0.02, seed=1)
+    event = mu.Event(point_lens(), data, noise={0: mu.SurveyNoise(long_term=long_term)})
+    main = mu.plotting.plot_event(event, photometry="flux", ax=axes())["light_curve"]
+    is_moved = not np.allclose(main.containers[0].lines[0].get_ydata(), data["flux"])
+    assert is_moved == bool(long_term)
+    assert (legend(main)[-1] == "(correlated noise subtracted)") == is_moved

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mulens_astropy.search._parallax_twins import impact_seen
 from mulens_astropy.search._stages.binning import BinnedCurve
 from mulens_astropy.search._stages.fitting import Fit, distinct
 from mulens_astropy.search._stages.forms import (
@@ -18,11 +19,12 @@ from mulens_astropy.search._stages.forms import (
     closest_approach,
 )
 from mulens_astropy.search._stages.racing import Entry, Race
-from mulens_astropy.search._stages.space import Space
+from mulens_astropy.search._stages.space import Space, Visits
 
 # About 0.1 for lenses in the bulge, with a tail of near and light ones.
 _COMPONENT = Parameter((-3.0, 3.0), 1.0, StudentPrior(0.0, 0.12, 2.0))
 _GRID = (np.sinh(np.linspace(-1, 1, 21) * math.asinh(1.5 / 0.15)) * 0.15).tolist()
+_LARGER = 1.5  # the least ratio of a large parallax to a small one
 
 
 class Parallax(Effect):
@@ -53,6 +55,24 @@ class Parallax(Effect):
         """The side on which the source passes the host."""
         _, u_0 = closest_approach(fit.values, fit.form.family.host(fit.values))
         return ["u_0 < 0" if u_0 < 0 else "u_0 > 0"]
+
+    def words_with_spacecraft(self, fit: Fit, space: Space, distant: Visits) -> list[str]:
+        """The signs of u_0 as seen from the Earth and from each spacecraft, such as (+,-)."""
+        t_0, u_0 = closest_approach(fit.values, fit.form.family.host(fit.values))
+        model, values = space.model(fit.form, fit.values), fit.values | {"t_0": t_0, "u_0": u_0}
+        seen = [impact_seen(model, values, craft, days + space.t_ref) for days, craft in distant]
+        return [f"({','.join('-' if impact < 0 else '+' for impact in (u_0, *seen))})"]
+
+    def contrast(self, fit: Fit, others: Sequence[Fit]) -> list[str]:
+        """The direction or the size of the parallax, for twins on one side of the lens."""
+        own, *rest = (complex(one.values["pi_E_N"], one.values["pi_E_E"]) for one in (fit, *others))
+        alike = [other for other in rest if (other.real < 0) == (own.real < 0)]
+        words = ["pi_E_N < 0" if own.real < 0 else "pi_E_N > 0"] * (alike != rest)
+        if alike and all(abs(own) > _LARGER * abs(other) for other in alike):
+            words.append("large pi_E")
+        elif alike and all(abs(other) > _LARGER * abs(own) for other in alike):
+            words.append("small pi_E")
+        return words
 
     def entries(self, race: Race, plain: Sequence[Fit]) -> Iterator[Entry]:
         """The best fit on either side of the lens, and also the best of those with fewest effects.

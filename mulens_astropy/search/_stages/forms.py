@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from mulens_astropy.search._stages.binning import BinnedCurve
     from mulens_astropy.search._stages.fitting import Fit
     from mulens_astropy.search._stages.racing import Entry, Race
-    from mulens_astropy.search._stages.space import Space
+    from mulens_astropy.search._stages.space import Space, Visits
 
 Values = dict[str, float]
 UNBOUNDED = (-math.inf, math.inf)
@@ -88,6 +88,14 @@ class Part:
 
     def words(self, fit: Fit) -> list[str]:
         """Its part of a solution's label."""
+        return []
+
+    def words_with_spacecraft(self, fit: Fit, space: Space, distant: Visits) -> list[str]:
+        """The same where distant spacecraft saw the event too."""
+        return self.words(fit)
+
+    def contrast(self, fit: Fit, others: Sequence[Fit]) -> list[str]:
+        """Further words that tell a solution from others with the same label."""
         return []
 
     def flags(self, values: Values) -> dict[str, str]:

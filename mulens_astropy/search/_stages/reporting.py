@@ -26,7 +26,6 @@ from mulens_astropy.search._stages.preparing import LightCurve
 from mulens_astropy.search._stages.racing import Race
 from mulens_astropy.search._stages.refining import Finalists, Refiner
 from mulens_astropy.search._stages.scoring import Ranking
-from mulens_astropy.search._stages.space import Space
 
 # Every table has these columns, in this order, whatever was searched.
 _ALWAYS = ("t_0", "u_0", "t_E", "rho", "s", "q", "alpha")
@@ -46,7 +45,7 @@ def report(
     with record_warnings(AccuracyWarning) as warnings:
         events, recipes = _events(posterior, ranking)
         limits = _rho_limits(race, light_curve, ranking)
-        table = _solution_table(ranking, events, space, parameters, limits)
+        table = _solution_table(ranking, events, light_curve, parameters, limits)
     data, datasets = light_curve.photometry, list(events[0].datasets)
     flags = checking.flags(posterior, ranking, data)
     left = checking.unexplained(posterior, best, data) if ranking.has_event else None
@@ -104,16 +103,17 @@ def _rho_limits(race: Race, light_curve: LightCurve, ranking: Ranking) -> list[f
 def _solution_table(
     ranking: Ranking,
     events: Sequence[Event],
-    space: Space,
+    light_curve: LightCurve,
     parameters: dict[str, Parameter],
     limits: list[float],
 ) -> QTable:
     fits, logs = [one.fit for one in ranking.solutions], ranking.log_probabilities
+    space = light_curve.space
     chi2, source, blend = np.array([_chi2_and_fluxes(event) for event in events]).T
     table = QTable(
         {
             "kind": [fit.form.family.name for fit in fits],
-            "label": _labels(fits),
+            "label": _labels(fits, light_curve),
             "effects": [", ".join(effect.name for effect in fit.form.effects) for fit in fits],
             "n_parameters": [len(fit.values) for fit in fits],
             "chi2": chi2,
@@ -146,13 +146,21 @@ def _chi2_and_fluxes(event: Event) -> tuple[float, ...]:
     return total, float(row[1:].sum()), float(row[0])
 
 
-def _labels(fits: Sequence[Fit]) -> list[str]:
+def _labels(fits: Sequence[Fit], light_curve: LightCurve) -> list[str]:
     """Each solution's name in the field's words, numbered if a better one has the same."""
+    space, distant = light_curve.space, light_curve.photometry.visits()[1:]
+
+    def words(part: Part, fit: Fit) -> list[str]:
+        return part.words_with_spacecraft(fit, space, distant) if distant else part.words(fit)
+
+    keys = [([w for part in fit.form.parts for w in words(part, fit)], fit.form) for fit in fits]
     labels, seen = [], Counter[Any]()
-    for fit in fits:
-        label = ", ".join(word for part in fit.form.parts for word in part.words(fit))
+    for fit, own in zip(fits, keys, strict=True):
+        others = [one for one, its in zip(fits, keys, strict=True) if its == own and one is not fit]
+        further = [word for part in fit.form.parts for word in part.contrast(fit, others)]
+        label = ", ".join(own[0] + further)
         seen[key := (label, fit.form)] += 1
-        labels.append(label + f" ({seen[key]})" * (seen[key] > 1))
+        labels.append(label + f", minimum {seen[key]}" * (seen[key] > 1))
     return labels
 
 
