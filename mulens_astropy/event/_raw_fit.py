@@ -226,9 +226,13 @@ class RawFit:
         return copies
 
     def _relative(self, name: str, profile: Floats) -> Floats:
-        """The amplitude that a term has in each dataset, over another profile of variance."""
-        sampling, own = self.noise.sampling, self.noise.variances.terms[_ROWS[name]]
-        return np.sqrt(sampling.sums(own / (profile + 1e-300)) / sampling.sizes)
+        """The amplitude that a term has in each dataset, over another profile of variance.
+
+        It is a ratio of sums, as a floor's profile can be 0 at the baseline of a difference flux.
+        """
+        (terms, parts, _), sums = self.noise.variances, self.noise.sampling.sums
+        own, other = (sums(one / parts[WHITE]) for one in (terms[_ROWS[name]], profile))
+        return np.sqrt(own / (other + 1e-300))
 
     def _converged(
         self, curves: Floats, steps: int = 30, tolerance: float = 0.2

@@ -135,6 +135,16 @@ class TestTheFit:
         assert found.outlier_fraction == pytest.approx(0.02, rel=0.4)
         assert found.season_step < 0.2
 
+    @pytest.mark.parametrize("seed", range(3))
+    def test_a_trend_in_difference_fluxes_leaves_the_other_terms_alone(self, seed):
+        days, truth = T + nights(-100, 100, 4), mu.SurveyNoise(2.0, short_term=0.5)
+        data = observe(LENS, days, truth, seed, source=10, blend=-11)
+        data["fwhm"] = np.random.default_rng(seed).lognormal(0, 0.2, days.size)
+        data["flux"] += 10 * (data["fwhm"] - 1)
+        event = mu.Event(LENS, data).with_fitted_noise()
+        assert np.median(event.datasets[0]["flux_err"]) == pytest.approx(2, rel=0.15)
+        assert event.noise[0].short_term_floor < 0.01
+
     def test_white_noise_stays_white(self):
         cases = itertools.product((60, 400, 2000), range(8))
         days = [T + np.linspace(-50, 50, size) for size, _ in cases]
