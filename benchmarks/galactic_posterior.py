@@ -1,4 +1,4 @@
-"""The archive's KMTNet planets with theta_E and no parallax, against their published lenses."""
+"""Lenses from theta_E, with and without their light, against those in the archive's table."""
 
 import os
 import time
@@ -10,7 +10,7 @@ from astropy.coordinates import SkyCoord
 
 import mulens_astropy as mu
 from benchmarks.report import print_table
-from tests.physical.catalogues import published_planets
+from tests.physical.catalogues import luminous_hosts, published_planets
 
 _MEASURED = ("ml_xtimeein", "ml_radeinang")
 
@@ -23,6 +23,35 @@ def run() -> None:
     if not samples.is_dir():
         print(f"Skipped: the archive's table is not in {samples}.")
         return
+    with_light(samples)
+    without_light(samples)
+
+
+def with_light(samples: Path) -> None:
+    """Print each host whose magnitude is known, with the extinction of the map."""
+    results = []
+    for name, (row, given) in luminous_hosts(samples).items():
+        start, lens = time.process_time(), mu.physical.galactic_posterior(**given, seed=1)
+        masses = lens["host_mass" if "q" in given else "lens_mass"].value
+        low, mass, high = np.percentile(masses, [16, 50, 84])
+        results.append(
+            {
+                "host": name,
+                "bands": ", ".join(given["lens_magnitudes"]),
+                "mass": mass,
+                "error": (high - low) / 2,
+                "published mass": row["st_mass"],
+                "kpc": np.median(lens["lens_distance"].value),
+                "published kpc": row["sy_dist"] / 1000,
+                "effective samples": lens.meta["effective_samples"],
+                "CPU s": time.process_time() - start,
+            }
+        )
+    print_table(results)
+
+
+def without_light(samples: Path) -> None:
+    """Print the typical differences for KMTNet's planets with theta_E and no parallax."""
     having = [*_MEASURED, *(f"{name}err1" for name in _MEASURED), "st_mass", "sy_dist"]
     table = published_planets(samples, having=having, lacking=["ml_plxmicro", "ml_plxmicron"])
     hosts = {row["pl_name"][:-2]: row for row in table if row["pl_name"].startswith("KMT")}

@@ -4,10 +4,12 @@ Vectors on the sky are complex numbers, North + i East. Masses are in solar mass
 kpc, angles in mas, proper motions in mas per year, and the Earth's velocity in au per year.
 """
 
+import functools
 import importlib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Self
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from types import ModuleType
+from typing import NamedTuple, Self
 
 import astropy.units as u
 import numpy as np
@@ -21,10 +23,12 @@ from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.physical._inputs import check_shapes, finite, positive, require
 from mulens_astropy.physical._relations import KAPPA
 from mulens_astropy.physical._samples import galactic_degrees, magnitudes_or_nan
-from mulens_astropy.physical._weights import check_weights, read_weights
+from mulens_astropy.physical._weights import check_weights, percentiles, read_weights
 
 Ranges = Mapping[str, tuple[float, float]]
 DAYS_A_YEAR = u.yr.to(u.day)
+# Some of the stellar populations of genulens, and one more for what gives no light.
+OLD_DISC, _THICK_DISC, BAR, _HALO, DARK = 6, 7, 8, 10, -1
 
 _COLUMNS = (
     "lens_mass",
@@ -36,7 +40,7 @@ _COLUMNS = (
     "mu_rel_E",
 )
 _LONGITUDE_REACH, _LATITUDE_REACH = 10, 7
-_PILOT_SIZE, _BATCH_SIZES = 25_000, (60_000, 180_000)
+_PILOT_SIZE = 25_000
 # A range keeps this share of the pilot run, so that its weight is known and genulens, which draws
 # until it has enough events, ends soon.
 _SMALLEST_SHARE = 0.03
@@ -51,6 +55,7 @@ class SimulatedEvents:
     source_distance: Floats
     motion: NDArray[np.complex128]
     magnitude: Floats
+    population: NDArray[np.intp]
     weight: Floats
 
     @property
@@ -68,20 +73,24 @@ class SimulatedEvents:
             "direction": np.angle(self.motion),
         }
 
-    def within(self, ranges: Ranges) -> Self:
-        """Return the events whose observables are in these ranges."""
+    def are_within(self, ranges: Ranges) -> NDArray[np.bool_]:
+        """Return whether the observables of each event are in these ranges."""
         values, inside = self.observables(), self.weight > 0
         for name, (low, high) in ranges.items():
             inside &= (low <= values[name]) & (values[name] <= high)
-        return self.select(inside)
+        return inside
+
+    def within(self, ranges: Ranges) -> Self:
+        """Return the events whose observables are in these ranges."""
+        return self.select(self.are_within(ranges))
 
     def select(self, rows: NDArray[np.bool_] | NDArray[np.intp]) -> Self:
         """Return some of the events."""
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return type(self)(*(getattr(self, one.name)[rows] for one in fields(self)))
 
     def joined(self, other: Self) -> Self:
         """Return these events followed by others."""
-        names = [field.name for field in fields(self)]
+        names = [one.name for one in fields(self)]
         return type(self)(*(np.append(getattr(self, n), getattr(other, n)) for n in names))
 
     def with_total_weight(self, total: float) -> Self:
@@ -103,7 +112,7 @@ def read_events(
     has_direction = needs_direction or earth_velocity != 0 or "mu_rel" not in names
     needed = ["lens_mass", "lens_distance", "source_distance"]
     needed += ["mu_rel_N", "mu_rel_E"] if has_direction else ["mu_rel"]
-    needed += ["lens_magnitude"] if needs_magnitude else []
+    needed += ["lens_magnitude"] if needs_magnitude or "lens_magnitude" in names else []
     if missing := [name for name in needed if name not in names]:
         raise InputError(f"simulated_events lacks the columns {missing}. It has {names}.")
     rates = _rates(table)
@@ -118,12 +127,17 @@ def read_events(
         motion = north + 1j * east
     else:
         motion = column("mu_rel", u.mas / u.yr) + 0j
+    magnitude, population = np.array(np.nan), np.array(OLD_DISC)
+    if "lens_magnitude" in names:
+        magnitude = magnitudes_or_nan(table["lens_magnitude"], "lens_magnitude")
+        population = np.where(np.isnan(magnitude), DARK, OLD_DISC)
     columns = np.broadcast_arrays(
         column("lens_mass", u.M_sun),
         column("lens_distance", u.kpc),
         column("source_distance", u.kpc),
         motion,
-        magnitudes_or_nan(table["lens_magnitude"], "lens_magnitude") if needs_magnitude else np.nan,
+        magnitude,
+        population,
         rates,
     )
     events = SimulatedEvents(*(one.ravel() for one in columns))
@@ -157,6 +171,25 @@ def _rates(table: Table | Mapping[str, ArrayLike]) -> Floats | float:
     return 1.0 if rates is None else rates
 
 
+def import_genulens() -> ModuleType:
+    """Return the module, which is an extra."""
+    try:
+        return importlib.import_module("genulens")
+    except ImportError as error:
+        raise MissingExtraError(
+            "The Galactic model, the isochrones and the extinction map need genulens: "
+            "pip install 'mulens_astropy[galaxy]'."
+        ) from error
+
+
+class _Run(NamedTuple):
+    """Events with a mean weight of 1, and the size of a run without ranges that has as many."""
+
+    events: SimulatedEvents
+    ranges: Ranges
+    exposure: float
+
+
 @dataclass(frozen=True)
 class Genulens:
     """The model of Koshimoto, Baba & Bennett (2021, ApJ 917, 78) along one line of sight."""
@@ -164,8 +197,8 @@ class Genulens:
     coords: SkyCoord
     earth_velocity: complex
     remnants: bool
-    extinction: float | None
     rng: np.random.Generator
+    _runs: list[_Run] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         longitude, latitude = galactic_degrees(self.coords)
@@ -176,37 +209,36 @@ class Genulens:
                 f"{_LATITUDE_REACH}. Pass simulated_events from a model that covers it."
             )
 
-    def batches(self, wanted: Ranges) -> Iterator[SimulatedEvents]:
-        """Yield ever more events, which cover the wanted ranges of the observables.
+    def more_events(self, wanted: Ranges, size: int) -> SimulatedEvents:
+        """Add events in the wanted ranges of the observables, and return all that there now are.
 
         genulens can keep to ranges, but its weights then lose their scale. The ranges are therefore
-        imposed one at a time, and each run measures the share of the weight inside the next range.
+        imposed one at a time, and the runs so far measure the share of the weight inside the next.
         """
         ranges: dict[str, tuple[float, float]] = {}
-        share, pilot = 1.0, None
         for name, (low, high) in wanted.items():
-            pilot = pilot or self._simulate(_PILOT_SIZE, ranges).with_total_weight(1)
-            limits = _widened(low, high, pilot.observables()[name])
-            kept = pilot.within({name: limits}).weight.sum()
-            if kept < 0.5:
-                ranges[name], share, pilot = limits, share * kept, None
-        events = pilot
-        for size in _BATCH_SIZES:
-            batch = self._simulate(size, ranges)
-            if events is not None:
-                scale = events.weight.mean() * batch.weight.size
-                batch = events.joined(batch.with_total_weight(scale))
-            events = batch.with_total_weight(share)
-            yield events
+            if not self._runs or self._all().are_within(ranges).sum() < _PILOT_SIZE / 2:
+                self._run(_PILOT_SIZE, ranges)
+            pilot = self._all().within(ranges).with_total_weight(1)
+            limits = _widened(low, high, pilot.observables()[name], pilot.weight)
+            if pilot.within({name: limits}).weight.sum() < 0.5:
+                ranges[name] = limits
+        self._run(size, ranges)
+        return self._all()
+
+    def _run(self, size: int, ranges: Ranges) -> None:
+        share = self._all().within(ranges).weight.sum() if ranges else 1.0
+        events = self._simulate(size, ranges).with_total_weight(size)
+        self._runs.append(_Run(events, dict(ranges), size / share))
+
+    def _all(self) -> SimulatedEvents:
+        """Return the events of all the runs, each weighted by the runs that could have drawn it."""
+        events = functools.reduce(SimulatedEvents.joined, (run.events for run in self._runs))
+        exposure = sum(run.exposure * events.are_within(run.ranges) for run in self._runs)
+        return replace(events, weight=events.weight / exposure)
 
     def _simulate(self, size: int, ranges: Ranges) -> SimulatedEvents:
-        try:
-            genulens = importlib.import_module("genulens")
-        except ImportError as error:
-            raise MissingExtraError(
-                "The Galactic model needs genulens: pip install 'mulens_astropy[galaxy]'. "
-                "Or pass simulated_events from another code."
-            ) from error
+        genulens = import_genulens()
         longitude, latitude = galactic_degrees(self.coords)
         seed = int(self.rng.integers(1, 2**31))
         config = genulens.Config(l=longitude, b=latitude, n_simu=size, seed=seed)
@@ -214,21 +246,19 @@ class Genulens:
         # Its defaults are those of one particular event: an Earth's velocity, and a lens of I = 14.
         config.sampling.v_earth_l, config.sampling.v_earth_b = self._galactic_velocity()
         config.observation.IL_err = 0
-        if self.extinction is not None:
-            config.source.ai_rc = max(self.extinction, 1e-3)  # zero turns the magnitudes off
-            # With an extinction it would also keep only the sources of 14 < I < 21.
-            config.source.i_min = config.source.i_max = 0
         for name, (low, high) in ranges.items():
             setattr(config.observation, f"{name.replace('_', '')}_min", low)
             setattr(config.observation, f"{name.replace('_', '')}_max", high)
         result = genulens.simulate(config)
         columns = dict(zip(result.columns, result.to_numpy().T, strict=True))
+        population = np.where(columns["iL"] == _HALO, _THICK_DISC, columns["iL"].astype(np.intp))
         events = SimulatedEvents(
             mass=columns["M_L"],
             lens_distance=columns["D_L"] / 1000,
             source_distance=columns["D_S"] / 1000,
             motion=columns["mu_rel_N"] + 1j * columns["mu_rel_E"],
-            magnitude=columns["I_L"],
+            magnitude=np.full(population.size, np.nan),
+            population=np.where(columns["fREM"] > 0, DARK, population),
             weight=columns["wtj"],
         )
         return events.select(events.pi_rel > 0).within(ranges)
@@ -241,7 +271,8 @@ class Genulens:
         return velocity.imag, velocity.real
 
 
-def _widened(low: float, high: float, values: Floats) -> tuple[float, float]:
+def _widened(low: float, high: float, values: Floats, weights: Floats) -> tuple[float, float]:
     """Return a range, stretched by one factor at both ends until it holds enough of the values."""
-    factor = max(float(np.quantile(np.maximum(low / values, values / high), _SMALLEST_SHARE)), 1)
+    factors = np.maximum(low / values, values / high)
+    factor = max(float(percentiles(factors, 100 * _SMALLEST_SHARE, weights)), 1)
     return low / factor, high * factor

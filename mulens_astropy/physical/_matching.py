@@ -16,7 +16,8 @@ from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.physical._weights import resampled
 
 _GRIDS, _SAMPLES_A_GRID = 16, 8192
-MOST_DRAWS = _GRIDS * _SAMPLES_A_GRID
+DRAWS = _GRIDS * _SAMPLES_A_GRID
+SIGMA = 6**-0.5  # that of the kernel, in widths of a cell
 
 
 @dataclass(frozen=True)
@@ -37,14 +38,16 @@ def match(
     events: Mapping[str, Floats],
     weights: Floats,
     width: float,
+    draws: int,
     rng: np.random.Generator,
 ) -> Pairs:
-    """Pair samples with events, in cells of this width in the logarithm of each observable."""
+    """Pair some draws of the samples with events, in cells of this width in each logarithm."""
     # The distribution of directions is broad, so their cells can be twice as wide.
     sectors = round(np.pi / width)
     widths = {name: 2 * np.pi / sectors if name == "direction" else width for name in samples}
     count = len(samples["t_E"])
-    rows = rng.permutation(resampled(sample_weights, MOST_DRAWS)).reshape(_GRIDS, -1)
+    # The draws of one sample go to different grids.
+    rows = resampled(sample_weights, draws).reshape(-1, _GRIDS).T
     # Evenly spread shifts keep the kernel centred on each sample.
     shifts = {name: (rng.permutation(_GRIDS) + rng.random()) / _GRIDS for name in samples}
     places = {}
@@ -54,12 +57,13 @@ def match(
 
     partners, totals = [], []
     for grid, chosen in enumerate(rows):
-        cells = np.zeros(count + weights.size, np.int64)
+        cells = np.zeros(chosen.size + weights.size, np.int64)
         for name, place in places.items():
-            index = np.floor(place + shifts[name][grid]).astype(np.int64)
+            shifted = np.append(place[chosen], place[count:]) + shifts[name][grid]
+            index = np.floor(shifted).astype(np.int64)
             index = index % sectors if name == "direction" else index - index.min()
             cells = cells * (index.max() + 1) + index
-        partner, total = _draw_from_cells(cells[chosen], cells[count:], weights, rng)
+        partner, total = _draw_from_cells(cells[: chosen.size], cells[chosen.size :], weights, rng)
         partners.append(partner)
         totals.append(total)
     weight = np.concatenate(totals) / (rows.size * np.prod(list(widths.values())))

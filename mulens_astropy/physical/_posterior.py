@@ -1,7 +1,6 @@
 """The lens's mass and distance from a Galactic model, and the weights of degenerate solutions."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
 
 import astropy.units as u
 import numpy as np
@@ -10,38 +9,33 @@ from astropy.table import QTable, Table
 from astropy.time import Time
 from numpy.typing import ArrayLike, NDArray
 
-from mulens_astropy._numbers import check_number, check_numbers
+from mulens_astropy._numbers import check_numbers
 from mulens_astropy._warnings import warn
-from mulens_astropy.ephemeris import check_dates, earth_posvel
 from mulens_astropy.exceptions import AccuracyWarning, InputError
-from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.physical._convergence import warn_if_unconverged
-from mulens_astropy.physical._galaxy import DAYS_A_YEAR, Genulens, SimulatedEvents, read_events
+from mulens_astropy.physical._galaxy import SimulatedEvents
+from mulens_astropy.physical._imaging import Extinction, LensMagnitudes
 from mulens_astropy.physical._inputs import check_shapes, finite, positive, require
-from mulens_astropy.physical._limits import LowerLimit, UpperLimit
-from mulens_astropy.physical._matching import MOST_DRAWS, effective_size, match
-from mulens_astropy.physical._relations import KAPPA, projected_separation
-from mulens_astropy.physical._samples import (
-    as_rows,
-    check_size,
-    duration,
-    generator,
-    magnitudes,
-    plain_samples,
+from mulens_astropy.physical._lenses import (
+    ENOUGH_SAMPLES,
+    FEWEST_SAMPLES,
+    NO_LENS,
+    Galaxy,
+    Lenses,
+    Samples,
+    has_mass,
 )
+from mulens_astropy.physical._limits import LowerLimit, UpperLimit
+from mulens_astropy.physical._matching import DRAWS
+from mulens_astropy.physical._samples import as_rows, check_size, duration, magnitudes
 from mulens_astropy.physical._volume import posterior_volume
 from mulens_astropy.physical._weights import check_weights, resampled
-from mulens_astropy.times import as_days, parse_coords
 
-# The widths of the cells, in natural logarithms. The kernel's sigma is 0.41 of the width.
-_WIDTHS, _FALLBACK_WIDTHS = (0.1, 0.2, 0.4), (0.8, 1.6)
-_ENOUGH_SAMPLES, _ENOUGH_WITH_MASS, _FEWEST_SAMPLES = 1000, 250, 100
+_ENOUGH_WITH_MASS = 250
 _MEASURED = ("t_E", "pi_E_N", "pi_E_E", "q", "s")
 _VOLUME_ROWS = 10_000
 # The Earth's 30 km/s matters to a lens whose projected velocity is below this.
 _SLOW_LENS = 90 * u.km / u.s
-
-_Samples = dict[str, Floats]
 
 
 def galactic_posterior(
@@ -52,8 +46,12 @@ def galactic_posterior(
     pi_E_N: ArrayLike | None = None,
     pi_E_E: ArrayLike | None = None,
     t_0_par: Time | float | None = None,
+    lens_magnitudes: LensMagnitudes | None = None,
     lens_magnitude: LowerLimit | None = None,
-    extinction: u.Quantity | float | None = None,
+    extinction: Extinction | None = None,
+    mu_rel_helio_N: u.Quantity | None = None,
+    mu_rel_helio_E: u.Quantity | None = None,
+    mu_rel_helio: u.Quantity | None = None,
     q: ArrayLike | None = None,
     s: ArrayLike | None = None,
     weight: ArrayLike | None = None,
@@ -83,10 +81,23 @@ def galactic_posterior(
     t_0_par : `~astropy.time.Time` or float, optional
         The full Julian date of the geocentric frame in which `t_E` and the parallax were fitted:
         the model's ``t_0_par``, or else its peak. Without it they are taken as heliocentric.
+    lens_magnitudes : dict, optional
+        The lens's own apparent magnitude by band: samples, a `LowerLimit` if the lens is fainter
+        than that, or an `UpperLimit`. ``"V"``, ``"I"``, ``"J"``, ``"H"`` and ``"K"`` are Vega
+        magnitudes, and Roman's ``"F087"``, ``"F146"`` and ``"F213"`` are AB. Samples belong to the
+        chain's rows if they are as many, and are otherwise independent of them.
     lens_magnitude : LowerLimit, optional
-        The magnitude that the lens is fainter than, usually the blend's. For genulens it is in I.
-    extinction : float or `~astropy.units.Quantity`, optional
-        The extinction in I to the red clump, which genulens needs for `lens_magnitude`.
+        The same as a limit in ``"I"``. With `simulated_events`, it is a limit on their own column
+        ``lens_magnitude``, in whichever band that is.
+    extinction : dict or float, optional
+        The extinction to the red clump in one or more bands, as in ``{"I": 1.8}``, from which the
+        others are scaled. A bare value serves a magnitude in I alone. The default is from the map
+        of genulens.
+    mu_rel_helio_N, mu_rel_helio_E : `~astropy.units.Quantity`, optional
+        Samples of the heliocentric proper motion of the lens relative to the source, as later
+        images measure it. They are independent of the chain, and need `t_0_par`.
+    mu_rel_helio : `~astropy.units.Quantity`, optional
+        The size of that motion, if its direction is not known.
     q, s : array-like, optional
         A companion's mass ratio and separation.
     weight : array-like, optional
@@ -98,7 +109,7 @@ def galactic_posterior(
         Events from any other code, with units: ``lens_mass``, ``lens_distance``,
         ``source_distance``, and the heliocentric ``mu_rel_N`` and ``mu_rel_E``. Without a parallax
         or `t_0_par`, ``mu_rel`` will do. They are drawn by their rate, or have it as ``weight``.
-        A limit on the flux needs ``lens_magnitude``, which is NaN or masked for a dark lens.
+        The lenses are stars of the old disc, but dark where any ``lens_magnitude`` is NaN.
         The motions of genulens are heliocentric only if its ``v_earth_l`` and ``v_earth_b`` are 0.
     size : int, optional
         The number of samples to return.
@@ -139,30 +150,46 @@ def galactic_posterior(
     >>> print(np.median(lens["lens_mass"]).round(1))
     0.4 solMass
     """
-    place, rng, size = parse_coords(coords), generator(seed, "galaxy"), check_size(size)
-    samples = _read_samples(t_E, theta_E, pi_E_N, pi_E_E, lens_magnitude, q, s, weight)
+    size, own_limit = check_size(size), None
+    if lens_magnitude is not None:
+        if not isinstance(lens_magnitude, LowerLimit) or lens_magnitudes is not None:
+            raise InputError(
+                "lens_magnitude must be the magnitude that the lens is fainter than, as in "
+                "LowerLimit(19.5). Give a measured magnitude, or several, in lens_magnitudes alone."
+            )
+        if simulated_events is None:
+            lens_magnitudes = {"I": lens_magnitude}
+        else:
+            own_limit = lens_magnitude
+    samples, n_rows = _read_samples(t_E, theta_E, pi_E_N, pi_E_E, own_limit, q, s, weight)
     if weight is None:
         warn_if_unconverged({name: samples[name] for name in _MEASURED if name in samples})
-    velocity = 0j if t_0_par is None else _earth_velocity(t_0_par, place)
-    has_parallax, has_flux_limit = "pi_E" in samples, lens_magnitude is not None
-    batches: Iterable[SimulatedEvents]
-    if simulated_events is None:
-        dust = _read_extinction(extinction) if has_flux_limit else None
-        batches = Genulens(place, velocity, bool(remnants), dust, rng).batches(_ranges(samples))
-    else:
-        needs = {"needs_direction": has_parallax, "needs_magnitude": has_flux_limit}
-        batches = [read_events(simulated_events, velocity, **needs)]
-
-    lenses = _weigh(samples, batches, rng)
-    _warn_if_unreliable(lenses, samples)
-    drawn = rng.choice(lenses.rows.size, size, p=lenses.events.weight / lenses.events.weight.sum())
-    own = {name: values[lenses.rows[drawn]] for name, values in samples.items()}
-    if has_parallax and t_0_par is None:
-        _warn_if_slow(own)
-    table = _table(lenses.events.select(drawn), own)
-    volume, n_exact = _error_volume(samples)
-    table.meta["effective_samples"] = round(min(lenses.n_events, lenses.n_samples, size))
-    table.meta["evidence"] = float(lenses.events.weight.sum() * volume)
+    galaxy = Galaxy(
+        coords,
+        t_0_par=t_0_par,
+        lens_magnitudes=lens_magnitudes,
+        extinction=extinction,
+        motion=(mu_rel_helio, mu_rel_helio_N, mu_rel_helio_E),
+        remnants=remnants,
+        simulated_events=simulated_events,
+        seed=seed,
+        has_parallax=pi_E_N is not None,
+        needs_magnitude=own_limit is not None,
+        n_rows=n_rows,
+    )
+    enough = _ENOUGH_WITH_MASS if has_mass(samples) else ENOUGH_SAMPLES
+    lenses = galaxy.lenses(samples, _within_limits, enough)
+    if not lenses.n_events:
+        raise InputError(NO_LENS)
+    n_samples = lenses.n_samples if samples["row"].size > 1 else np.inf
+    _warn_if_unreliable(lenses, n_samples, samples["row"].size)
+    weights = lenses.events.weight
+    drawn = lenses.select(galaxy.rng.choice(weights.size, size, p=weights / weights.sum()))
+    if pi_E_N is not None and t_0_par is None:
+        _warn_if_slow(drawn.samples)
+    table, (volume, n_exact) = drawn.table(), _error_volume(samples)
+    table.meta["effective_samples"] = round(min(lenses.n_events, n_samples, size))
+    table.meta["evidence"] = float(weights.sum() * volume)
     table.meta["n_exact"] = n_exact
     return table
 
@@ -175,7 +202,8 @@ def solution_weights(posteriors: Sequence[Table], chi2: ArrayLike) -> QTable:
     Parameters
     ----------
     posteriors : list of `~astropy.table.QTable`
-        The result of `galactic_posterior` for each solution, all with one Galactic model.
+        The result of `galactic_posterior` for each solution, all with one Galactic model and the
+        same magnitudes and proper motion.
     chi2 : array-like
         The solutions' least chi2 on the same data, or the differences between them. If their
         errors or noise terms differ, give ``-2 * objective.log_likelihood(best)`` instead.
@@ -222,8 +250,8 @@ def _read_samples(
     q: ArrayLike | None,
     s: ArrayLike | None,
     weight: ArrayLike | None,
-) -> _Samples:
-    """Return what was given, as equally long arrays, with the parallax in polar form as well."""
+) -> tuple[Samples, int]:
+    """Return what was given as equally long arrays, and the number of rows that it had."""
     given = {"t_E": duration(t_E, "t_E")}
     if isinstance(theta_E, LowerLimit | UpperLimit):
         name = "least theta_E" if isinstance(theta_E, LowerLimit) else "greatest theta_E"
@@ -232,147 +260,35 @@ def _read_samples(
         given["theta_E"] = positive(theta_E, u.mas, "theta_E")
     if (pi_E_N is None) != (pi_E_E is None):
         raise InputError("Give both pi_E_N and pi_E_E, or neither.")
-    if isinstance(lens_magnitude, LowerLimit):
+    if lens_magnitude is not None:
         given["lens_magnitude"] = magnitudes(lens_magnitude.value, "lens_magnitude")
-    elif lens_magnitude is not None:
-        raise InputError(
-            "lens_magnitude must be the magnitude that the lens is fainter than, as in "
-            f"LowerLimit(19.5), not {lens_magnitude!r:.60}."
-        )
     for name, value in {"pi_E_N": pi_E_N, "pi_E_E": pi_E_E, "q": q, "s": s}.items():
         if value is not None:
             given[name] = (positive if name in ("q", "s") else finite)(value, u.one, name)
     given["weight"] = u.Quantity(1 if weight is None else check_weights(weight, "weight"))
     arrays = as_rows(given)
     shape = check_shapes(**arrays)
-    require(np.prod(shape) > 0, "There must be at least one sample")
-    samples: _Samples = {
-        name: np.broadcast_to(value, shape).ravel() for name, value in arrays.items()
-    }
+    n_rows = np.prod(shape, dtype=int).item()
+    require(n_rows > 0, "There must be at least one sample")
+    samples: Samples = {name: np.broadcast_to(one, shape).ravel() for name, one in arrays.items()}
+    samples["row"] = np.arange(n_rows)
     if weight is not None:
         # A nested sampler's first rows span its whole prior, and would widen every range.
-        counts = np.bincount(
-            resampled(samples["weight"], MOST_DRAWS), minlength=np.prod(shape, dtype=int)
-        )
-        samples["weight"] = counts / MOST_DRAWS
+        counts = np.bincount(resampled(samples["weight"], DRAWS), minlength=n_rows)
+        samples["weight"] = counts / DRAWS
         samples = {name: values[counts > 0] for name, values in samples.items()}
-    if pi_E_N is not None:
-        vector = samples["pi_E_N"] + 1j * samples["pi_E_E"]
-        require(vector != 0, "The parallax must not be exactly zero")
-        samples["pi_E"], samples["direction"] = np.abs(vector), np.angle(vector)
-    return samples
+    return samples, n_rows
 
 
-def _read_extinction(extinction: u.Quantity | float | None) -> float:
-    if extinction is None:
-        raise InputError(
-            "lens_magnitude needs extinction, the red clump's observed I less its dereddened I."
-        )
-    typical = np.median(plain_samples(magnitudes(extinction, "extinction")).value)
-    return check_number(typical, "extinction", 0, 10)
+def _within_limits(events: SimulatedEvents, samples: Samples) -> NDArray[np.bool_]:
+    theta_E = events.observables()["theta_E"]
+    allowed = theta_E >= samples.get("least theta_E", 0)
+    allowed &= theta_E <= samples.get("greatest theta_E", np.inf)
+    return allowed & ~(events.magnitude < samples.get("lens_magnitude", -np.inf))  # NaN is dark
 
 
-def _earth_velocity(t_0_par: Time | float, coords: SkyCoord) -> complex:
-    """Return the Earth's velocity across the line of sight, as North + i East in au per year."""
-    date = check_dates(as_days(t_0_par, "JD_TDB", "t_0_par"))
-    require(date.size == 1, "t_0_par must be one date")
-    axes, velocity = coords.data.unit_vectors(), earth_posvel(date)[1].ravel() * DAYS_A_YEAR
-    return complex(velocity @ axes["lat"].xyz.value, velocity @ axes["lon"].xyz.value)
-
-
-def _ranges(samples: _Samples, width: float = _WIDTHS[-1]) -> dict[str, tuple[float, float]]:
-    """Return the ranges of the observables that cells around the samples can reach."""
-    return {
-        name: (samples[name].min() * np.exp(-width), samples[name].max() * np.exp(width))
-        for name in ("t_E", "theta_E", "pi_E")
-        if name in samples
-    }
-
-
-@dataclass(frozen=True)
-class _Lenses:
-    """Weighted events, each of which has exactly the measured values in a row of the samples."""
-
-    events: SimulatedEvents
-    rows: NDArray[np.intp]
-    width: float
-    n_events: float
-    n_samples: float
-
-
-def _weigh(
-    samples: _Samples, batches: Iterable[SimulatedEvents], rng: np.random.Generator
-) -> _Lenses:
-    """Use the narrowest cells that hold enough events; draw more events before going wider."""
-    enough = _ENOUGH_WITH_MASS if _has_mass(samples) else _ENOUGH_SAMPLES
-    for events in batches:
-        for width in _WIDTHS:
-            lenses = _lenses(samples, events, width, rng)
-            if lenses.n_events >= enough:
-                return lenses
-    for width in _FALLBACK_WIDTHS:
-        if lenses.n_events < _FEWEST_SAMPLES:
-            wider = _lenses(samples, events, width, rng)
-            lenses = max(lenses, wider, key=lambda one: one.n_events)
-    if not lenses.n_events:
-        raise InputError(
-            "The Galactic model has no event like this one. Check the units and the limits, and "
-            "whether the solution is physical."
-        )
-    return lenses
-
-
-def _lenses(
-    samples: _Samples, events: SimulatedEvents, width: float, rng: np.random.Generator
-) -> _Lenses:
-    events = events.within(_ranges(samples, width))
-    observables = events.observables()
-    measured = {name: samples[name] for name in observables if name in samples}
-    pairs = match(measured, samples["weight"], observables, events.weight, width, rng)
-    own = {name: values[pairs.samples] for name, values in samples.items()}
-    moved = _moved(events.select(pairs.events), own)
-
-    theta_E = moved.observables()["theta_E"]
-    allowed = (theta_E >= own.get("least theta_E", 0)) & (
-        theta_E <= own.get("greatest theta_E", np.inf)
-    )
-    allowed &= ~(moved.magnitude < own.get("lens_magnitude", -np.inf))  # a dark lens has NaN
-    # The samples are spread over the parallax's components, not its logarithm and direction.
-    weight = pairs.weight * allowed / own.get("pi_E", 1) ** 2
-    n_samples = effective_size(pairs.samples, weight) if samples["t_E"].size > 1 else np.inf
-    n_events = effective_size(pairs.events, weight)
-    return _Lenses(replace(moved, weight=weight), pairs.samples, width, n_events, n_samples)
-
-
-def _moved(events: SimulatedEvents, samples: _Samples) -> SimulatedEvents:
-    """Give each event its sample's values. It keeps its source and, if possible, its mass."""
-    mass = events.mass
-    if "theta_E" in samples:
-        theta_E = samples["theta_E"]
-        if "pi_E" in samples:
-            mass = theta_E / (KAPPA.value * samples["pi_E"])
-    elif "pi_E" in samples:
-        theta_E = KAPPA.value * mass * samples["pi_E"]
-    else:
-        theta_E = events.observables()["theta_E"]
-    distance = 1 / (theta_E**2 / (KAPPA.value * mass) + 1 / events.source_distance)
-    return replace(
-        events,
-        mass=mass,
-        lens_distance=distance,
-        motion=events.motion / np.abs(events.motion) * theta_E / samples["t_E"] * DAYS_A_YEAR,
-        magnitude=events.magnitude + 5 * np.log10(distance / events.lens_distance),
-    )
-
-
-def _has_mass(samples: _Samples) -> bool:
-    """Whether the mass is measured, so that only the source's distance comes from the model."""
-    return "theta_E" in samples and "pi_E" in samples
-
-
-def _warn_if_unreliable(lenses: _Lenses, samples: _Samples) -> None:
-    widest = _FALLBACK_WIDTHS[0] if _has_mass(samples) else _WIDTHS[-1]
-    if lenses.n_events < _FEWEST_SAMPLES or lenses.width > widest:
+def _warn_if_unreliable(lenses: Lenses, n_samples: float, n_given: int) -> None:
+    if lenses.is_rough:
         warn(
             f"The Galactic model has few events like this one: {lenses.n_events:.0f} effective "
             f"samples within a factor of {np.exp(lenses.width):.1f} of the measurements. The "
@@ -380,15 +296,15 @@ def _warn_if_unreliable(lenses: _Lenses, samples: _Samples) -> None:
             "massive lens, or pass more simulated_events.",
             AccuracyWarning,
         )
-    elif lenses.n_samples < _FEWEST_SAMPLES:
+    elif n_samples < FEWEST_SAMPLES:
         warn(
-            f"The Galactic model leaves {lenses.n_samples:.0f} effective samples of the "
-            f"{samples['t_E'].size} that were given. Pass a longer chain.",
+            f"The Galactic model and any imaging leave {n_samples:.0f} effective samples of the "
+            f"{n_given} that were given. Pass a longer chain.",
             AccuracyWarning,
         )
 
 
-def _warn_if_slow(samples: _Samples) -> None:
+def _warn_if_slow(samples: Samples) -> None:
     velocity = (u.au / (np.median(samples["pi_E"] * samples["t_E"]) * u.day)).to(u.km / u.s)
     if velocity < _SLOW_LENS:
         warn(
@@ -398,29 +314,9 @@ def _warn_if_slow(samples: _Samples) -> None:
         )
 
 
-def _error_volume(samples: _Samples) -> tuple[float, int]:
+def _error_volume(samples: Samples) -> tuple[float, int]:
     """Return the integral of a likelihood whose peak is 1, and how many errors are 0."""
     rows = [np.log(samples[name]) for name in ("t_E", "theta_E") if name in samples]
     rows += [samples[name] for name in ("pi_E_N", "pi_E_E") if name in samples]
     weights = samples["weight"]
     return posterior_volume(np.array(rows)[:, resampled(weights, min(weights.size, _VOLUME_ROWS))])
-
-
-def _table(events: SimulatedEvents, samples: _Samples) -> QTable:
-    table = QTable(
-        {
-            "lens_mass": events.mass * u.M_sun,
-            "lens_distance": events.lens_distance * u.kpc,
-            "source_distance": events.source_distance * u.kpc,
-            "mu_rel": np.abs(events.motion) * u.mas / u.yr,
-            "theta_E": events.observables()["theta_E"] * u.mas,
-        }
-    )
-    if "q" in samples:
-        table["host_mass"] = table["lens_mass"] / (1 + samples["q"])
-        table["planet_mass"] = (table["host_mass"] * samples["q"]).to(u.M_earth)
-    if "s" in samples:
-        table["projected_separation"] = projected_separation(
-            s=samples["s"], theta_E=table["theta_E"], lens_distance=table["lens_distance"]
-        )
-    return table

@@ -19,6 +19,7 @@ from mulens_astropy.physical._samples import (
     magnitudes_or_nan,
     plain_samples,
 )
+from mulens_astropy.physical._stars import check_band, clump_colour, mapped_extinction
 
 # The clump's own V-I (Bensby et al. 2013, A&A 549, A147), and its dereddened I at each degree of
 # longitude from -5 to +5 (Nataf et al. 2013, ApJ 769, 88).
@@ -135,8 +136,9 @@ def deredden(
     *,
     colour: ArrayLike,
     magnitude: ArrayLike,
-    clump: tuple[ArrayLike, ArrayLike],
+    clump: tuple[ArrayLike, ArrayLike] | None = None,
     coords: SkyCoord | str | None = None,
+    bands: tuple[str, str] | None = None,
     intrinsic: tuple[ArrayLike, ArrayLike] | None = None,
 ) -> ColourMagnitude:
     """Return a star's colour and magnitude without the dust that it shares with the red clump.
@@ -147,12 +149,16 @@ def deredden(
     ----------
     colour, magnitude : float, array-like or `~astropy.units.Quantity`
         The star's observed values.
-    clump : pair
+    clump : pair, optional
         The clump's observed colour and magnitude, such as `red_clump` returns. Its samples are
-        independent of the star's, and are repeated or cut to match them in number.
+        independent of the star's, and are repeated or cut to match them in number. Without it, the
+        star's values must be calibrated, and the extinction in `bands` is from the map of genulens.
     coords : `~astropy.coordinates.SkyCoord` or str, optional
-        The event's position, if the values are V-I and I. The clump then has V-I = 1.06 (Bensby
-        et al. 2013) and the I of Nataf et al. (2013), within 5 degrees of longitude 0.
+        The event's position. The clump has V-I = 1.06 (Bensby et al. 2013) and the I of Nataf et
+        al. (2013), within 5 degrees of longitude 0.
+    bands : pair of str, optional
+        The bands of the colour, of which the second is that of the magnitude, as for `theta_star`.
+        The default is V and I. In others, the clump has the colours of genulens's isochrones.
     intrinsic : pair, optional
         The clump's dereddened colour and magnitude, or samples of them, in place of `coords`.
 
@@ -170,12 +176,18 @@ def deredden(
     """
     if (coords is None) == (intrinsic is None):
         raise InputError(
-            "Give either coords, for V-I and I, or intrinsic, the clump's dereddened colour and "
-            "magnitude in your bands."
+            "Give either coords, or intrinsic, the clump's dereddened colour and magnitude in your "
+            "bands."
         )
     star = {"colour": magnitudes(colour, "colour"), "magnitude": magnitudes(magnitude, "magnitude")}
-    standard = _bulge_clump(coords) if intrinsic is None else read_pair(intrinsic, "intrinsic")
-    terms = [*read_pair(clump, "clump"), *standard]
+    if clump is not None:
+        standard = _bulge_clump(coords, bands) if intrinsic is None else intrinsic
+    elif coords is None or bands is None:
+        raise InputError("Give the clump, or else coords and bands for the extinction map.")
+    else:
+        blue, red = (mapped_extinction(coords)[band] for band in _read_bands(bands))
+        clump, standard = (blue - red, red), (0, 0)
+    terms = [*read_pair(clump, "clump"), *read_pair(standard, "intrinsic")]
 
     def corrected(colour: u.Quantity, magnitude: u.Quantity) -> list[u.Quantity]:
         shape = check_shapes(colour=colour, magnitude=magnitude)
@@ -211,7 +223,13 @@ def read_catalogue(colour: ArrayLike, magnitude: ArrayLike) -> Floats:
     return stars[(np.abs(stars) < [9.9, 50]).all(axis=1)]
 
 
-def _bulge_clump(coords: SkyCoord | str) -> ColourMagnitude:
+def _read_bands(bands: tuple[str, str]) -> list[str]:
+    if not isinstance(bands, list | tuple) or len(bands) != 2:
+        raise InputError(f"bands must be a pair such as ('F087', 'F146'), not {bands!r:.60}.")
+    return [check_band(band, "the colour") for band in bands]
+
+
+def _bulge_clump(coords: SkyCoord | str, bands: tuple[str, str] | None) -> tuple[float, float]:
     longitude = galactic_degrees(coords)[0]
     if not _LONGITUDES[0] <= longitude <= _LONGITUDES[-1]:
         raise InputError(
@@ -219,7 +237,12 @@ def _bulge_clump(coords: SkyCoord | str) -> ColourMagnitude:
             f"event is at {longitude:.2f}. Pass intrinsic=(1.06, I) in place of coords."
         )
     brightness = np.interp(longitude, _LONGITUDES, _CLUMP_MAGNITUDES)
-    return ColourMagnitude(_CLUMP_COLOUR * u.mag, brightness * u.mag)
+    known = {"V": _CLUMP_COLOUR, "I": 0.0}
+    blue, red = (
+        known[band] if band in known else clump_colour(band, _CLUMP_COLOUR)
+        for band in _read_bands(("V", "I") if bands is None else bands)
+    )
+    return blue - red, brightness + red
 
 
 def _find_clump(stars: Floats) -> Floats:

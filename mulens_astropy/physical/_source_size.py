@@ -1,19 +1,22 @@
 """The source's angular radius, and the Einstein radius and proper motion that follow from it."""
 
+import itertools
 from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from mulens_astropy._numbers import unit_of
 from mulens_astropy._warnings import warn
 from mulens_astropy.exceptions import AccuracyWarning, InputError
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.physical._inputs import check_shapes, over_samples, positive
 from mulens_astropy.physical._limits import LowerLimit, UpperLimit, limit_if_unmeasured
 from mulens_astropy.physical._samples import duration, generator, magnitudes, plain_samples
+from mulens_astropy.physical._stars import AB_MINUS_VEGA, BANDS, check_system, surface_brightness
 from mulens_astropy.physical._weights import check_weights
+
+_Estimate = tuple[NDArray[np.floating], Floats | float, NDArray[np.bool_]]
 
 
 class _Relation(NamedTuple):
@@ -24,11 +27,31 @@ class _Relation(NamedTuple):
     bluest: float
     reddest: float
 
+    @property
+    def reach(self) -> str:
+        return f"{self.bluest} to {self.reddest}"
+
+    def at(self, colour: Floats, magnitude: Floats) -> _Estimate:
+        """Return the polynomial, its scatter, and whether each colour is outside the range."""
+        outside = (colour < self.bluest) | (colour > self.reddest)
+        return np.polynomial.polynomial.polyval(colour, self.coefficients), self.scatter, outside
+
+
+class _FromIsochrones(NamedTuple):
+    """The same from the stars of that colour and magnitude in the isochrones of genulens."""
+
+    bands: tuple[str, str]
+    reach: str = "that of the bulge's stars of this magnitude"
+
+    def at(self, colour: Floats, magnitude: Floats) -> _Estimate:
+        mean, scatter, misfit = surface_brightness(self.bands, colour, magnitude)
+        return mean, np.hypot(scatter, _ISOCHRONE_ERROR), np.abs(misfit) > _LARGEST_MISFIT
+
 
 # Adams, Boyajian & von Braun (2018, MNRAS 473, 3608), and the 2018 WFIRST data challenge. The first
 # relation that has a pair of bands is their default. A range that starts at -0.05 ends with the
 # early A stars, all of whose colours are near zero.
-_RELATIONS = {
+_RELATIONS: dict[str, dict[tuple[str, str], _Relation | _FromIsochrones]] = {
     "adams2018": {
         ("V", "I"): _Relation((0.542, 0.391), 0.028, -0.05, 1.74),
         ("V", "H"): _Relation((0.538, 0.074), 0.020, -0.05, 3.62),
@@ -51,7 +74,9 @@ _RELATIONS = {
         ("I", "K"): _Relation((0.543, 0.098), 0.016, 1.13, 2.16),
     },
     "roman2018": {("Z087", "W149"): _Relation((0.986, 0.366), 0.034, -0.3, 0.6)},
+    "parsec": {pair: _FromIsochrones(pair) for pair in itertools.combinations(BANDS, 2)},
 }
+_ISOCHRONE_ERROR, _LARGEST_MISFIT = 0.02, 0.06
 # The far tail of a posterior may leave a relation's range without harm.
 _TOLERATED_OUTSIDE = 0.025
 
@@ -74,12 +99,14 @@ def theta_star(
     magnitude : float, array-like or `~astropy.units.Quantity`
         The dereddened magnitude in ``bands[1]``.
     bands : pair of str
-        ``("V", "I")``, ``("V", "H")``, ``("V", "K")``, ``("I", "H")`` or ``("I", "K")``, in Vega
-        magnitudes; or Roman's ``("Z087", "W149")``, in AB magnitudes.
+        The bluer and the redder of ``"V"``, ``"I"``, ``"J"``, ``"H"`` and ``"K"``, in Vega
+        magnitudes, and Roman's ``"F087"``, ``"F146"`` and ``"F213"``, in AB magnitudes; or
+        ``("Z087", "W149")``, in AB magnitudes.
     relation : str, optional
         ``"adams2018"`` for all stars, ``"adams2018_dwarfs"`` (with subgiants) or
-        ``"adams2018_giants"``, from Adams et al. (2018); or ``"roman2018"``, from the 2018 data
-        challenge. The default is the first of these that has the bands.
+        ``"adams2018_giants"``, from Adams et al. (2018); ``"roman2018"``, from the 2018 data
+        challenge; or ``"parsec"``, from the isochrones of genulens for a source in the bulge. The
+        default is the first of these that has the bands (:doc:`/source_size`).
     scatter : bool, optional
         Whether each sample gets a random draw of the relation's scatter, which is 4 to 8%. A single
         colour and magnitude never do. Pass False if the arrays are of different stars.
@@ -105,29 +132,28 @@ def theta_star(
     <Quantity 5.9 uas>
     """
     name, chosen = _choose_relation(bands, relation)
-    system = u.ABmag if name == "roman2018" else None
-    if (unit := unit_of(magnitude)) in (u.ABmag, u.STmag) and unit != system:
-        raise InputError(
-            f"magnitude is in {unit}, but the relation {name!r} is for "
-            f"{'AB' if system else 'Vega'} magnitudes. Convert it and the colour."
-        )
+    is_ab = name == "roman2018" or bands[1] in AB_MINUS_VEGA
+    check_system(magnitude, is_ab, f"the relation {name!r}")
     index, brightness = magnitudes(colour, "colour"), magnitudes(magnitude, "magnitude")
     check_shapes(colour=index, magnitude=brightness)
-    colours = plain_samples(index).value
-    outside = (colours < chosen.bluest) | (colours > chosen.reddest)
-    if outside.sum() > _TOLERATED_OUTSIDE * outside.size:
-        warn(
-            f"{outside.mean():.0%} of the colours are outside the range of the relation {name!r}, "
-            f"{chosen.bluest} to {chosen.reddest} in {'-'.join(bands)}, so theta_star is "
-            "extrapolated. Check that they are dereddened.",
-            AccuracyWarning,
-        )
-    rng = generator(seed, "scatter", colours, plain_samples(brightness).value) if scatter else None
-    return over_samples(
-        lambda index, brightness: [_radius(index.value, brightness.value, chosen, rng)],
-        index=index,
-        brightness=brightness,
-    )[0]
+    data = plain_samples(index).value, plain_samples(brightness).value
+    rng = generator(seed, "scatter", *data) if scatter else None
+
+    def radius(index: u.Quantity, brightness: u.Quantity) -> list[u.Quantity]:
+        mean, sigma, outside = chosen.at(index.value, brightness.value)
+        if outside.sum() > _TOLERATED_OUTSIDE * outside.size:
+            warn(
+                f"{outside.mean():.0%} of the colours are outside the range of the relation "
+                f"{name!r}, {chosen.reach} in {'-'.join(bands)}, so theta_star is extrapolated. "
+                f"Check that they are dereddened, and in {'AB' if is_ab else 'Vega'} magnitudes.",
+                AccuracyWarning,
+            )
+        log_diameter = mean - 0.2 * brightness.value
+        if rng is not None and np.ndim(log_diameter):
+            log_diameter = rng.normal(log_diameter, sigma)
+        return [(10**log_diameter / 2 * u.mas).to(u.uas)]
+
+    return over_samples(radius, index=index, brightness=brightness)[0]
 
 
 def theta_E(
@@ -206,7 +232,9 @@ def mu_rel(*, theta_E: u.Quantity | LowerLimit, t_E: ArrayLike) -> u.Quantity | 
     return (angle / time).to(u.mas / u.yr)
 
 
-def _choose_relation(bands: tuple[str, str], name: str | None) -> tuple[str, _Relation]:
+def _choose_relation(
+    bands: tuple[str, str], name: str | None
+) -> tuple[str, _Relation | _FromIsochrones]:
     if name is not None and name not in list(_RELATIONS):
         raise InputError(f"relation must be one of {list(_RELATIONS)}, not {name!r:.60}.")
     names = list(_RELATIONS) if name is None else [name]
@@ -215,14 +243,7 @@ def _choose_relation(bands: tuple[str, str], name: str | None) -> tuple[str, _Re
         for known, relation in _RELATIONS[candidate].items():
             if known == pair:
                 return candidate, relation
-    supported = list(dict.fromkeys(pair for one in names for pair in _RELATIONS[one]))
-    raise InputError(f"bands must be one of {supported}, not {bands!r:.60}.")
-
-
-def _radius(
-    colour: Floats, magnitude: Floats, relation: _Relation, rng: np.random.Generator | None
-) -> u.Quantity:
-    log_diameter = np.polynomial.polynomial.polyval(colour, relation.coefficients) - 0.2 * magnitude
-    if rng is not None and np.ndim(log_diameter):
-        log_diameter = rng.normal(log_diameter, relation.scatter)
-    return (10**log_diameter / 2 * u.mas).to(u.uas)
+    listed = dict.fromkeys(pair for one in names if one != "parsec" for pair in _RELATIONS[one])
+    supported = [f"one of {list(listed)}"] * bool(listed)
+    supported += [f"two of {list(BANDS)} in that order"] * ("parsec" in names)
+    raise InputError(f"bands must be {', or '.join(supported)}, not {bands!r:.60}.")

@@ -1,6 +1,8 @@
 """A simulated catalogue of the stars in a bulge field, and the archive's table of planets."""
 
+import astropy.units as u
 import numpy as np
+from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
 CLUMP = (2.3, 16.1)
@@ -33,3 +35,32 @@ def published_planets(samples, *, having, lacking=()):
     for name in [*having, *lacking]:
         kept &= np.ma.getmaskarray(table[name]) == (name in lacking)
     return table[kept]
+
+
+def luminous_hosts(samples):
+    """The row of each host with theta_E and a magnitude within 0.35, and samples of those.
+
+    The table does not say which magnitudes were measured, but those that a Galactic model
+    predicted have larger errors.
+    """
+    bands = {"V": "sy_vmag", "I": "sy_icmag", "J": "sy_jmag", "H": "sy_hmag", "K": "sy_kmag"}
+    rng, hosts = np.random.default_rng(1), {}
+
+    def drawn(row, name):
+        return rng.normal(row[name], row[f"{name}err1"] or 0.03 * row[name], 2000)
+
+    for row in published_planets(samples, having=["ml_xtimeein", "ml_radeinang", "st_mass"]):
+        light = {
+            band: drawn(row, name)
+            for band, name in bands.items()
+            if max(abs(row[f"{name}err{end}"] or 1) for end in "12") < 0.35
+            and not row[f"{name}lim"]
+        }
+        if light:
+            given = {"t_E": drawn(row, "ml_xtimeein"), "lens_magnitudes": light}
+            given["theta_E"] = drawn(row, "ml_radeinang") * u.mas
+            given["coords"] = SkyCoord(row["ra"], row["dec"], unit="deg")
+            hosts[row["pl_name"].split()[0].removesuffix("L")] = row, given
+    # This host is a pair of stars, of 0.41 and 0.30 solar masses, and the table has the first.
+    hosts["OGLE-2007-BLG-349"][1]["q"] = 0.30 / 0.41
+    return hosts

@@ -14,42 +14,20 @@ from mulens_astropy import physical
 from mulens_astropy.exceptions import AccuracyWarning, DataWarning, InputError, MissingExtraError
 from mulens_astropy.physical import LowerLimit, UpperLimit, galactic_posterior
 from tests.physical.catalogues import published_planets
-
-COORDS = SkyCoord(2, -3, unit="deg", frame="galactic")
-MAS_YR = u.mas / u.yr
-QUANTILES = [0.16, 0.5, 0.84]
+from tests.physical.galaxies import (
+    COORDS,
+    MAS_YR,
+    QUANTILES,
+    assert_like,
+    seen_from_earth,
+    system_of,
+    toy_galaxy,
+)
 
 
 @pytest.fixture(scope="module")
 def galaxy():
-    """A toy model, in which log M and log pi_rel are Gaussian."""
-    rng, n = np.random.default_rng(1), 150_000
-    mass, source = rng.lognormal(-1, 0.7, n), rng.normal(8.5, 0.6, n)
-    distance = 1 / (rng.lognormal(-3, 0.9, n) + 1 / source)
-    north, east = rng.normal([[3], [1]], 4, (2, n))
-    return QTable(
-        {
-            "lens_mass": mass * u.M_sun,
-            "lens_distance": distance * 1000 * u.pc,
-            "source_distance": source * u.kpc,
-            "mu_rel_N": north * MAS_YR,
-            "mu_rel_E": east * MAS_YR,
-            "weight": np.hypot(north, east),
-            "lens_magnitude": np.where(mass < 1, 15 + 5 * np.log10(distance / mass**2), np.nan),
-        }
-    )
-
-
-def system_of(table):
-    names = ["lens_distance", "source_distance", "mu_rel_N", "mu_rel_E"]
-    return physical.LensSystem(mass=table["lens_mass"], **{name: table[name] for name in names})
-
-
-def assert_like(posterior, table, weights, rel):
-    for name in ("lens_mass", "lens_distance", "source_distance"):
-        values = table[name].to_value(posterior[name].unit)
-        expected = np.quantile(values, QUANTILES, weights=weights, method="inverted_cdf")
-        assert np.quantile(posterior[name].value, QUANTILES) == pytest.approx(expected, rel=rel)
+    return toy_galaxy()
 
 
 def broad_case(kind, table):
@@ -140,12 +118,9 @@ def test_the_planet_keeps_its_correlation_with_theta_E(galaxy):
 def test_the_earths_motion_is_that_of_the_change_of_frame(galaxy):
     table, date = galaxy[:60_000].copy(), 2460100.5
     table["lens_distance"] /= 5
-    system = system_of(table)
-    helio = {"t_E": system.t_E, "pi_E_N": system.pi_E_N, "pi_E_E": system.pi_E_E}
-    seen = physical.to_geocentric(t_0=date, u_0=0, **helio, coords=COORDS, t_0_par=date)
+    seen, rate = seen_from_earth(table, date)
     mean, errors = np.array([[4.3], [0.3], [-0.3]]), np.array([[0.3], [0.1], [0.1]])
     offsets = ([np.log(seen.t_E.value), seen.pi_E_N, seen.pi_E_E] - mean) / errors
-    rate = table["weight"] * (system.t_E / seen.t_E).value
     weights = rate * np.exp(-np.sum(offsets**2, axis=0) / 2)
 
     log_t_E, north, east = np.random.default_rng(5).normal(mean, errors, (3, 5000))
@@ -250,7 +225,6 @@ def test_too_few_effective_samples_are_reported(galaxy):
         ({"t_0_par": 7568}, "Julian"),
         ({"size": 0}, "size must be"),
         ({"simulated_events": {"mu_rel": 1}}, r"lacks the columns \['lens_mass'"),
-        ({"simulated_events": None, "lens_magnitude": LowerLimit(19)}, "needs extinction"),
     ],
 )
 def test_bad_input_is_named(galaxy, arguments, message):
