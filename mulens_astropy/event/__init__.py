@@ -8,6 +8,7 @@ from mulens_astropy.event._astrometric_tables import SkyTrack as SkyTrack
 from mulens_astropy.event._conditions import without_repeats as without_repeats
 from mulens_astropy.event._datasets import label_and_key as label_and_key
 from mulens_astropy.event._deviance import deviance_of as deviance_of
+from mulens_astropy.event._emulator import emulate as emulate
 from mulens_astropy.event._event import Event
 from mulens_astropy.event._event import chi2_and_fluxes as chi2_and_fluxes
 from mulens_astropy.event._event import options_of as options_of

@@ -66,8 +66,12 @@ class WrappedPrior(Prior):
         self._moved = 0.0 if low <= start <= high else start - float(self._first_turn(start))
         self._moved = period * round(self._moved / period)
         self.support = low + self._moved, high + self._moved
+        is_flat = line.gaussian is not None and not line.gaussian[1]
+        self._is_isotropic = is_flat and abs(high - low - period) < _SLACK
 
     def penalty(self, value: float) -> float:
+        if self._is_isotropic and math.isfinite(value):  # the usual prior, and a quick one
+            return self._line.penalty(self._line.median) + self._rise
         return float(self.penalties(np.array(value)))
 
     def penalties(self, values: Floats) -> Floats:

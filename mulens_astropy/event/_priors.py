@@ -46,6 +46,7 @@ class Prior:
         closed = _closed_form(distribution, self.is_of_logarithm)
         self._is_closed = closed is not None
         self._mean, self._weight, self._power = closed or (0.0, 0.0, 0.0)
+        self._student = _student_form(distribution)
         self._power += 2 * logarithms
         self.is_loguniform = closed is not None and closed[2] != 0
         low, high, slack = self._from_key(low), self._from_key(high), 0.0
@@ -73,10 +74,15 @@ class Prior:
         """-2 ln(density), less a constant that keeps it from going negative."""
         if not self.low <= value <= self.high:
             return math.inf
-        if not self._is_closed:
+        x = math.log10(value) if self.is_of_logarithm else value
+        if self._student:
+            dof, centre, width, least = self._student
+            z = (x - centre) / width
+            total = (dof + 1) * math.log1p(z * z / dof) + least + self._shift
+        elif self._is_closed:
+            total = self._weight * (x - self._mean) * (x - self._mean) + self._shift
+        else:
             return float(self.penalties(np.array(value)))
-        excess = (math.log10(value) if self.is_of_logarithm else value) - self._mean
-        total = self._weight * excess * excess + self._shift
         return total + self._power * math.log(value) if self._power else total
 
     def penalties(self, values: Floats) -> Floats:
@@ -294,3 +300,16 @@ def _closed_form(distribution: Any, logarithmic: bool) -> tuple[float, float, fl
                 return float(given["loc"]), float(given["scale"]) ** -2, 0.0
             return None if given["loc"] or logarithmic else (0.0, 0.0, 2.0)
     return None
+
+
+def _student_form(distribution: Any) -> tuple[float, float, float, float] | None:
+    """The degrees of freedom, centre, width and least -2 ln(density) of Student's t."""
+    import scipy.stats
+
+    if type(getattr(distribution, "dist", None)) is not type(scipy.stats.t):
+        return None
+    given = dict(zip(("df", "loc", "scale"), distribution.args, strict=False))
+    given = {"loc": 0.0, "scale": 1.0} | given | distribution.kwds
+    dof, centre, width = (float(given[name]) for name in ("df", "loc", "scale"))
+    least = -2 * float(distribution.logpdf(centre))
+    return (dof, centre, width, least) if dof < math.inf else None

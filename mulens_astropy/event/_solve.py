@@ -316,6 +316,13 @@ class LinearSolve:
             0.0 if own is None else own,
         )
 
+    def noise_about(self, basis: Basis, values: Values) -> tuple[Noise, Floats]:
+        """Any `SurveyNoise` with the outliers that some curves leave, and their coefficients."""
+        models = {index: noise.model(values) for index, noise in self.noises.items()}
+        terms = self.constraints.at(values)
+        found, _, noise = self._in_survey_noise(self.design(basis), self.points[1], terms, models)
+        return noise, found.solved.reshape(len(self.spans), -1)
+
     def floor_coefficients(self, basis: Basis, values: Values) -> Floats:
         """The fit with the errors as given, of whose flux an error floor is a fraction."""
         design = self.design(basis)

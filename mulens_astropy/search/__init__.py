@@ -17,10 +17,12 @@ from mulens_astropy.search._planets import planet_candidates
 from mulens_astropy.search._pools import AnyExecutor as AnyExecutor
 from mulens_astropy.search._pools import Pool as Pool
 from mulens_astropy.search._result import SearchResult
-from mulens_astropy.search._result import result_bytes as result_bytes
-from mulens_astropy.search._sampled import SampledPosterior as SampledPosterior
+from mulens_astropy.search._sampled import SampledPosterior
 from mulens_astropy.search._solution import Solution
+from mulens_astropy.search._stored import POSTERIOR_FILE as POSTERIOR_FILE
 from mulens_astropy.search._stored import RESULT_FILE as RESULT_FILE
+from mulens_astropy.search._stored import posterior_bytes as posterior_bytes
+from mulens_astropy.search._stored import result_bytes as result_bytes
 from mulens_astropy.search._tasks import Checkpoint as Checkpoint
 from mulens_astropy.search._tasks import Progress as Progress
 from mulens_astropy.search._tasks import check_progress as check_progress
@@ -28,6 +30,7 @@ from mulens_astropy.search._tasks import run_tasks as run_tasks
 from mulens_astropy.search._twins import twins
 
 __all__ = [
+    "SampledPosterior",
     "SearchResult",
     "Solution",
     "detection_efficiency",

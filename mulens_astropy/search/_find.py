@@ -7,15 +7,14 @@ from typing import Any
 import astropy.units as u
 from astropy.coordinates import SkyCoord
 
-from mulens_astropy._numbers import as_number
 from mulens_astropy._warnings import record_warnings
 from mulens_astropy.data import MulensData
 from mulens_astropy.event import Objective
-from mulens_astropy.exceptions import AccuracyWarning, InputError
+from mulens_astropy.exceptions import AccuracyWarning
 from mulens_astropy.magnification import LimbDarkening
 from mulens_astropy.models import LensModel
 from mulens_astropy.search._families import EFFECTS, FAMILIES
-from mulens_astropy.search._pools import AnyExecutor, check_executor
+from mulens_astropy.search._pools import AnyExecutor
 from mulens_astropy.search._result import SearchResult
 from mulens_astropy.search._stages import polishing, racing, refining, reporting, scoring
 from mulens_astropy.search._stages.forms import Form
@@ -107,12 +106,8 @@ def find_solutions(
     >>> print(best["label"], round(best["s"], 1), round(best["q"], 3))
     wide planet, inner 1.4 0.001
     """
-    check_executor(executor)
     check_progress(progress)
-    seconds = None if time_limit is None else as_number(time_limit, "time_limit", u.s)
-    if seconds is not None and seconds < 0:
-        raise InputError(f"time_limit must not be negative, but is {seconds:g} s.")
-    runner = Runner(executor, seconds)
+    runner = Runner(executor, time_limit)
     request = read_request(
         datasets,
         FAMILIES,

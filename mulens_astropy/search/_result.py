@@ -4,16 +4,24 @@ from __future__ import annotations
 
 import html
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 
+import astropy.units as u
 from astropy.table import QTable, Table
+from numpy.typing import ArrayLike
 
-from mulens_astropy._text import replace_file
-from mulens_astropy.event import Event
-from mulens_astropy.exceptions import InputError
+from mulens_astropy._warnings import warn
+from mulens_astropy.event import Event, Objective
+from mulens_astropy.exceptions import AccuracyWarning
+from mulens_astropy.search._pools import AnyExecutor
+from mulens_astropy.search._sampled import SampledPosterior, resume_from
+from mulens_astropy.search._sampling.rounds import sample_solutions
 from mulens_astropy.search._solution import Solution
-from mulens_astropy.search._stored import read_members, to_bytes
+from mulens_astropy.search._stages.running import Runner
+from mulens_astropy.search._stored import read_members, result_bytes, write_file
+from mulens_astropy.search._tasks import Progress, check_progress
 
 _SHOWN = {
     "kind": "",
@@ -86,6 +94,60 @@ class SearchResult:
     flags: dict[str, str] = field(default_factory=dict)
     solutions: list[Solution] = field(default_factory=list)
 
+    def sample(
+        self,
+        *,
+        seed: int = 0,
+        progress: Progress = True,
+        time_limit: float | u.Quantity | None = None,
+        executor: AnyExecutor = None,
+        sampler: Callable[[Objective], ArrayLike] | None = None,
+        resume: SampledPosterior | None = None,
+    ) -> SampledPosterior:
+        """Sample every viable solution, and measure the evidence for each.
+
+        It goes on until each solution has enough effective samples for its probability, which is
+        400 from 5% on, and warns if it stops short of that. :doc:`/sampling` describes the method.
+
+        Parameters
+        ----------
+        seed : int, optional
+            The same seed gives the same samples, on any executor, unless the time limit is reached.
+        progress : bool or callable, optional
+            Whether to show a bar, or a function to call with the steps done and in all.
+        time_limit : float [s] or Quantity, optional
+            The time on the clock after which no new draws start. The first row is always sampled.
+        executor : `concurrent.futures.Executor` or ``dask.distributed.Client``, optional
+            Where to sample the solutions. The default is this thread.
+        sampler : callable, optional
+            It gets each solution's `~Solution.objective`, and returns equally weighted rows of its
+            vector, such as a chain without its burn-in. The evidence is then measured about those.
+        resume : SampledPosterior, optional
+            An earlier posterior of this result, from which to go on.
+
+        Returns
+        -------
+        SampledPosterior
+
+        Raises
+        ------
+        InputError
+            If no row is viable, or if the result was stored by a release that had no posterior.
+
+        Examples
+        --------
+        See `SampledPosterior`.
+        """
+        check_progress(progress)
+        runs = resume_from(self, resume)
+        sampled = sample_solutions(
+            self, runs, seed, sampler, Runner(executor, time_limit), progress
+        )
+        posterior = SampledPosterior(self, *sampled)
+        if not posterior.converged:
+            warn(posterior.summary, AccuracyWarning)
+        return posterior
+
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Store the whole result, with its events and their data, in one ASDF file.
 
@@ -102,17 +164,7 @@ class SearchResult:
         --------
         See `read`.
         """
-        target = Path(path).expanduser()
-        if target.suffix.lower() != ".asdf":
-            raise InputError(
-                f"The file's name must end in .asdf, unlike '{target}'. For a folder with a "
-                "report, use mulens_astropy.survey.write_folder."
-            )
-        if os.path.lexists(target) and not overwrite:
-            raise InputError(f"'{target}' exists. Pass overwrite=True, or choose another name.")
-        if not target.parent.is_dir():
-            raise InputError(f"There is no folder '{target.parent}' for the file.")
-        replace_file(target, result_bytes(self))
+        write_file(path, lambda: result_bytes(self), overwrite)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> SearchResult:
@@ -167,8 +219,3 @@ class SearchResult:
                 if name in plain.colnames
             }
         )
-
-
-def result_bytes(result: SearchResult) -> bytes:
-    """The content of the file that `SearchResult.write` makes."""
-    return to_bytes({one.name: getattr(result, one.name) for one in fields(result)})

@@ -12,13 +12,14 @@ from mulens_astropy.exceptions import InputError
 class Recipe(NamedTuple):
     """An event that holds no fitted flux, and the names, priors and bounds of its posterior.
 
-    A prior that could not be stored is None.
+    A prior that could not be stored is None. ``own`` are the keys of those that the user gave.
     """
 
     event: Event
     names: list[str]
     priors: dict[str, Any]
     bounds: dict[str, tuple[float, float]]
+    own: list[str]
 
     def objective(self, workers: int = 1) -> Objective:
         """The objective."""
@@ -31,6 +32,24 @@ class Recipe(NamedTuple):
         for name, limits in self.bounds.items():
             getattr(model, name).bounds = limits
         return self.event.replace(model=model).objective(self.names, self.priors, workers)
+
+
+class Peak(NamedTuple):
+    """What a sampler needs to know of a maximum.
+
+    Attributes
+    ----------
+    log_density : float
+        ln of the probability in a unit volume of the objective's vector, if every body is seen.
+    gain : float
+        Its gain in chi2 on the simpler models.
+    root : list
+        The rows of a root of the vector's covariance.
+    """
+
+    log_density: float
+    gain: float
+    root: list[list[float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +80,7 @@ class Solution:
     event: Event = field(repr=False)
     probability: float
     _recipe: Recipe = field(repr=False)
+    _peak: Peak | None = field(default=None, repr=False)
 
     def objective(self, workers: int = 1) -> Objective:
         """Return the posterior of this solution, for any sampler or optimiser.

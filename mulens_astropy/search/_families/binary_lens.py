@@ -69,9 +69,11 @@ class BinaryLensFamily(Family):
 
     def ordered(self, values: Values) -> Values:
         """The heavier mass is first."""
-        if values["q"] <= 1:
-            return values
-        return values | {"q": 1 / values["q"], "alpha": values["alpha"] + 180}
+        return values if values["q"] <= 1 else self.relabelled(values)[0]
+
+    def relabelled(self, values: Values) -> list[Values]:
+        """The other mass first."""
+        return [values | {"q": 1 / values["q"], "alpha": values["alpha"] + 180}]
 
     def host(self, values: Values) -> float:
         """The place of the heavier mass's caustic."""
@@ -193,10 +195,9 @@ def companion_signature(s: float, q: float, angle: float) -> list[float]:
 
 def _caustic(of_companion: bool, values: Values) -> Centre:
     s, q = values["s"], values["q"]
-    if not (x := caustic_place(s, q, of_companion)):
-        return Centre()
+    x, share = caustic_place(s, q, of_companion), (1.0 if of_companion else -q) / (1 + q)
     by_q = (-q if of_companion else 1.0) / (1 + q)
-    return Centre(x, {"s": x * (s + 1 / s) / (s - 1 / s), "q": x * by_q})
+    return Centre(x, {"s": share * (s + 1 / s) * (s > 1), "q": x * by_q})
 
 
 def _impacts(values: Values) -> list[float]:

@@ -63,9 +63,10 @@ class BinarySource(Family):
             return values | {"u_0_2": math.copysign(values["u_0_2"], values["u_0"])}
         return values
 
-    def mirror_images(self, form: Form) -> int:
+    def images(self, form: Form, values: Values) -> list[Values]:
         """With no motion, the second source too may pass on either side."""
-        return super().mirror_images(form) * (1 if form.motions else 2)
+        found = super().images(form, values)
+        return found + [one | {"u_0_2": -one["u_0_2"]} for one in found if not form.motions]
 
 
 def second_sources(host: Values, anomalies: Sequence[Anomaly]) -> list[Values]:

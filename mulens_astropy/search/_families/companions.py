@@ -200,7 +200,7 @@ def _planet_places(distance: float, q: float, length: float) -> Iterator[tuple[f
 
 def caustic_place(s: float, q: float, of_companion: bool = False) -> float:
     """Where the caustic of one mass of a wide lens is on the axis; 0 for a close lens."""
-    return max(s - 1 / s, 0.0) * (1.0 if of_companion else -q) / (1 + q)
+    return (s - 1 / s) * (s > 1) * (1.0 if of_companion else -q) / (1 + q)
 
 
 def moved(fit: Fit, **changes: float) -> Fit:

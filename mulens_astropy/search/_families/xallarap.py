@@ -16,6 +16,7 @@ from mulens_astropy.search._stages.forms import (
     ANGLE,
     Effect,
     Family,
+    Form,
     Parameter,
     StudentPrior,
     Values,
@@ -40,8 +41,7 @@ class Xallarap(Effect):
     name = "xallarap"
     rank = 3
     is_costly = True
-    # The share of sources with such a period, and the four sets of angles that give one orbit.
-    frequency = 0.15 * 4
+    frequency = 0.15  # the share of sources with such a period
 
     def parameters(self, family: Family) -> Mapping[str, Parameter]:
         """The elements of the orbit, for one source."""
@@ -56,6 +56,12 @@ class Xallarap(Effect):
         name = "xi_argument_of_latitude_reference"
         turns = (space.t_ref + space.peak - settings["t_0_xi"]) / values["xi_period"]
         return values | {name: values[name] + 360 * turns}
+
+    def images(self, form: Form, values: Values) -> list[Values]:
+        """The four sets of angles that give one orbit on the sky."""
+        turned = ("xi_Omega_node", "xi_argument_of_latitude_reference")
+        found = [values, values | {name: values[name] + 180 for name in turned}]
+        return found + [one | {"xi_inclination": -one["xi_inclination"]} for one in found]
 
     def signature(self, values: Values) -> list[float]:
         """The period."""

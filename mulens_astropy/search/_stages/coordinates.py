@@ -40,6 +40,11 @@ class Coordinates:
         for name in self._index.keys() & held:
             self.box[:, self._index[name]] = self.start[self._index[name]]
 
+    @property
+    def units(self) -> Floats:
+        """The step that is the unit of each coordinate."""
+        return self._units
+
     def of(self, values: Values) -> Floats:
         """The coordinates of a model."""
         inner = dict(values)

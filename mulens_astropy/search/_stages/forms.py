@@ -102,6 +102,10 @@ class Part:
         """Sentences on what a careful person would check."""
         return {}
 
+    def images(self, form: Form, values: Values) -> list[Values]:
+        """The models that its symmetries make of one, which is first. Values may be arrays."""
+        return [values]
+
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self)
 
@@ -169,7 +173,10 @@ class Family(Part):
         return 0.0
 
     def centre(self, start: Values) -> Callable[[Values], Centre] | None:
-        """The place whose passage the data measure best in a fit from a start, unless it is 0."""
+        """The place whose passage the data measure best near a start, unless it is 0.
+
+        The function takes arrays too.
+        """
         return None
 
     def size(self, values: Values) -> float:
@@ -180,9 +187,13 @@ class Family(Part):
         """Whether the source passes so far off that a fit would drift on for ever."""
         return False
 
-    def mirror_images(self, form: Form) -> int:
-        """The number of models that have the light curve of each that the search keeps."""
-        return 1 if form.has_sides else 2
+    def images(self, form: Form, values: Values) -> list[Values]:
+        """The mirror image, unless an effect tells it apart."""
+        return [values] if form.has_sides else [values, form.mirrored(values)]
+
+    def relabelled(self, values: Values) -> list[Values]:
+        """The same model with its bodies named in other orders, if the bounds allow only one."""
+        return []
 
 
 class Effect(Part):
@@ -277,6 +288,13 @@ class Form(NamedTuple):
         """The mirror image. Near the ecliptic, any parallax gives it nearly the same curve."""
         image = mirror(values, 1j)
         return {name: image[name] for name in values}
+
+    def images(self, values: Values) -> list[Values]:
+        """All the models that have one light curve, of which the search keeps one."""
+        found = [values]
+        for part in self.parts:
+            found = [image for one in found for image in part.images(self, one)]
+        return found
 
     def standard(self, values: Values) -> Values:
         """The one of a light curve's equivalent descriptions that the search uses."""

@@ -51,6 +51,8 @@ class Polished(NamedTuple):
         The inverse covariance in the `Coordinates` of the fit.
     light, source_flux : ndarray
         The sources' magnified flux at each point, and their own flux in each dataset.
+    root, log_volume : ndarray and float
+        A root of the covariance of its objective's vector; ln of its evidence over its density.
     """
 
     fit: Fit
@@ -61,6 +63,8 @@ class Polished(NamedTuple):
     noise: Noise
     light: Floats
     source_flux: Floats
+    root: Floats
+    log_volume: float
 
 
 def polish(posterior: Posterior, finalists: Sequence[Fit], runner: Runner) -> list[Polished]:
@@ -72,7 +76,7 @@ def polish(posterior: Posterior, finalists: Sequence[Fit], runner: Runner) -> li
     fits = [fit for fit in fits if fit.form in objectives]
     found = runner.map(partial(_polish, posterior, objectives, TUNING.rounds), fits)
     rest = fits[len(found) :]
-    found += runner.map(partial(_polish, posterior, objectives, 0), rest, required=True)
+    found += runner.map(partial(_polish, posterior, objectives, 0), rest, required=len(rest))
     if not any(found):
         raise InputError("The priors rule out every model that was found. Widen them.")
     return [one for one in found if one is not None]
@@ -147,12 +151,14 @@ def _measured(posterior: Posterior, fit: Fit, target: FixedNoise, step: NoiseSte
     errors = dict(zip(coordinates.names, np.sqrt(variances).tolist(), strict=True))
     # A mode reaches no farther than one step, beyond which a model is quite another.
     stiffness += 1
-    volume = np.linalg.slogdet(chain * vector_rates(form, values)[:, np.newaxis])[1]
-    volume += np.log(2 * np.pi / stiffness).sum() / 2
-    weight = math.log(form.family.mirror_images(form) * math.prod(p.frequency for p in form.parts))
+    root = chain * vector_rates(form, values)[:, np.newaxis] @ (axes / np.sqrt(stiffness))
+    volume = np.linalg.slogdet(math.sqrt(2 * math.pi) * root)[1] + math.log(
+        len(form.images(values))
+    )
+    weight = math.log(math.prod(part.frequency for part in form.parts))
     weight += posterior.priors.replacements(form, target.tangent(form, values).log_normalisations)
     # The noise was fitted with free fluxes, which the user's priors may not allow.
     misfit = step.evidence + found.chi2 - np.sum(posterior.residuals(found.light, step.noise) ** 2)
     evidence = misfit + cost - found.chi2 - 2 * (volume + weight)
     precision, fluxes = (axes * stiffness) @ axes.T, (found.light, found.source_flux)
-    return Polished(fit, errors, evidence, misfit, precision, step.noise, *fluxes)
+    return Polished(fit, errors, evidence, misfit, precision, step.noise, *fluxes, root, volume)

@@ -115,12 +115,13 @@ class Posterior:
 
     def recipe(self, fit: Fit, event: Event) -> Recipe:
         """What makes this posterior an objective of a fit's event."""
-        priors = self.priors.frozen(fit.form, fit.values) | self.request.priors_of(event.model)
+        own = self.request.priors_of(event.model)
+        priors = self.priors.frozen(fit.form, fit.values) | own
         if (flux := self.priors.flux) is not None:
             priors[f"log_source_flux[{flux.dataset}]"] = flux.frozen()
         limits = {name: self.space.limits(fit.form, name) for name in fit.form.parameters}
         bounds = {name: pair for name, pair in limits.items() if np.isfinite(pair).any()}
-        return Recipe(event, list(as_vector(fit.form, fit.values)), priors, bounds)
+        return Recipe(event, list(as_vector(fit.form, fit.values)), priors, bounds, list(own))
 
     def objective(self, fit: Fit) -> Objective | None:
         """That of a fit's form in white noise, with the user's priors; None if they rule it out."""

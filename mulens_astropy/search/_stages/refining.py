@@ -125,7 +125,7 @@ def refine(race: Race, families: Collection[Family]) -> Finalists:
         chosen += _unlike(chosen, given_up, pool.score(pool.best) + TUNING.race_reach)
     fits = runner.map(refiner.refine, chosen)
     rest = [fit for fit in chosen[len(fits) :] if fit in pool.families.values()]
-    pool = Candidates(fits + runner.map(refiner.costed, rest, required=True), pool.penalty)
+    pool = Candidates(fits + runner.map(refiner.costed, rest, required=len(rest)), pool.penalty)
     pool = pool.with_fits(_deeper_minima(refiner, runner, pool))
     # These are listed however they fare, since a referee will ask for each.
     listed = _twins_of_motions(refiner, runner, pool) + runner.map(refiner.refine, race.starts)

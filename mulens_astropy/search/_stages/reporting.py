@@ -54,7 +54,8 @@ def report(
         summary.append("The time limit cut the search short, so solutions may be missing.")
     single = space.model(light_curve.single.form, light_curve.single.values)
     smooth = Event(single, datasets, source_flux=dict.fromkeys(posterior.flat, 0.0))
-    rows = zip(table["label"].tolist(), events, table["probability"].tolist(), recipes, strict=True)
+    labels, shares = table["label"].tolist(), table["probability"].tolist()
+    rows = zip(labels, events, shares, recipes, ranking.peaks, strict=True)
     return SearchResult(
         table=table,
         events=events,

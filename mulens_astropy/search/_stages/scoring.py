@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.search._solution import Peak
 from mulens_astropy.search._stages.coordinates import Coordinates
 from mulens_astropy.search._stages.fitting import are_alike
 from mulens_astropy.search._stages.forms import ANGLE, Form
@@ -38,6 +39,7 @@ class Ranking(NamedTuple):
     solutions: list[Polished]
     log_probabilities: Floats
     classes: dict[str, float]
+    peaks: list[Peak]
 
     @property
     def has_event(self) -> bool:
@@ -63,10 +65,16 @@ def rank(
     # A distant spacecraft sees any parallax, so it takes no detection for a model to have one.
     is_possible = np.array([one.fit.form.has_sides or not has_spacecraft for one in solutions])
     rivals = list(compress(solutions, is_possible))
-    logs += [_log_seen(one, rivals, without_event) for one in solutions]
-    logs += np.where(is_possible, 0.0, math.log(TUNING.without_parallax))
+    gains = np.array([_gain(one, rivals, without_event) for one in solutions])
+    odds = np.where(is_possible, 0.0, math.log(TUNING.without_parallax))
+    logs += odds + log_seen(gains - [len(one.fit.values) for one in solutions])
     logs = np.append(logs, -without_event / 2)
-    logs -= logsumexp(logs)
+    total = logsumexp(logs)
+    logs -= total
+    peaks = [
+        Peak(float(own - one.evidence / 2 - one.log_volume - total), gain, one.root.tolist())
+        for one, own, gain in zip(solutions, odds, gains.tolist(), strict=True)
+    ]
     classes = {NO_EVENT: math.exp(logs[-1])}
     for one, share in zip(solutions, np.exp(logs).tolist(), strict=False):
         family = one.fit.form.family
@@ -74,19 +82,24 @@ def rank(
         classes[family.class_of(one.fit.values)] += share
     order = np.argsort(-logs[:-1], kind="stable")
     by_probability = dict(sorted(classes.items(), key=lambda pair: -pair[1]))
-    return Ranking([solutions[index] for index in order], logs[order], by_probability)
+    solutions, peaks = [solutions[k] for k in order], [peaks[k] for k in order]
+    return Ranking(solutions, logs[order], by_probability, peaks)
 
 
-def _log_seen(own: Polished, solutions: Sequence[Polished], without_event: float) -> float:
-    """The logarithm of the probability that the data show every body and motion of a solution.
+def log_seen(gains: Floats) -> Floats:
+    """Ln of the probability that the data show every body and motion, for some gains in chi2.
 
     One that hardly changes the light curve is no detection, and the simpler model stands for it.
-    The root of the change in chi2 is known to within 1, and each parameter gains 1 by chance.
+    The root of the change in chi2 is known to within 1.
     """
+    return log_ndtr(np.sqrt(np.maximum(gains, 0.0)) - math.sqrt(TUNING.seen_chi2))
+
+
+def _gain(own: Polished, solutions: Sequence[Polished], without_event: float) -> float:
+    """What a maximum gains on the simpler models, whose parameters each gain 1 by chance."""
     simpler = [one for one in solutions if _is_simpler(one.fit.form, own.fit.form)]
     least = min([without_event, *(one.misfit + len(one.fit.values) for one in simpler)])
-    gain = max(least - own.misfit - len(own.fit.values), 0.0)
-    return float(log_ndtr(math.sqrt(gain) - math.sqrt(TUNING.seen_chi2)))
+    return least - own.misfit
 
 
 def _is_simpler(form: Form, other: Form) -> bool:

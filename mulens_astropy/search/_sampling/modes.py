@@ -1,0 +1,213 @@
+"""Sample one solution, on an emulator that is checked against its posterior."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from astropy.table import QTable
+from scipy.special import logsumexp
+
+from mulens_astropy._numbers import to_floats
+from mulens_astropy.event import Objective, emulate
+from mulens_astropy.exceptions import InputError
+from mulens_astropy.kernels.jit import Floats
+from mulens_astropy.sampling import Draws, Proposal, adapt, chain_size, explore, resample
+from mulens_astropy.search._sampling.charts import Chart
+from mulens_astropy.search._solution import Peak, Recipe, Solution
+from mulens_astropy.search._stages.forms import Form
+from mulens_astropy.search._stages.scoring import log_seen
+
+Sampler = Callable[[Objective], Any]
+_FEWEST_ROWS, _MOST_ROWS = 50, 2000  # of the user's sampler
+
+
+class Tuning(NamedTuple):
+    """The numbers of this stage."""
+
+    probes: int = 16  # the models for which an emulator is made
+    checks: int = 24  # those on which it is compared with the posterior
+    # The scatter in ln(density) that it may have, which moves no mean by more than so many sigma.
+    scatter: float = 0.15
+    samples_per_walker: float = 12.0
+    walkers: tuple[int, int] = (6, 30)
+    explored: float = 4.0  # the growth of the goal for which a solution is explored again
+    draws_per_sample: float = 30.0  # in the first round; each later one has twice as many
+    margin: float = 1.25  # of effective samples, some of which thinning and corrections cost
+    kept: float = 2.0  # the samples that are kept for each effective one
+
+
+TUNING = Tuning()
+
+
+class Run(NamedTuple):
+    """One solution's draws, whose weights add up to its probability on the search's scale.
+
+    Attributes
+    ----------
+    table : `~astropy.table.QTable`
+        The `Objective.samples` of the draws.
+    log_weight : float
+        ln of that probability, less ln of the integral of its objective's density.
+    goal, rounds : float and int
+        The effective samples that were asked for, and how often it has been sampled.
+    """
+
+    draws: Draws
+    table: QTable
+    log_weight: float
+    goal: float
+    rounds: int
+
+
+class Task(NamedTuple):
+    """To sample a row of the search, towards ``goal`` effective samples, after its ``last`` run."""
+
+    row: int
+    goal: float
+    last: Run | None
+    seed: int
+    deadline: float  # as from `time.time`
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A solution and its chart."""
+
+    form: Form
+    recipe: Recipe
+    peak: Peak
+    chart: Chart
+
+    @classmethod
+    def of(cls, solution: Solution, form: Form) -> Mode:
+        """That of a solution whose peak is known."""
+        recipe = solution._recipe
+        assert solution._peak is not None
+        start = recipe.event.objective(recipe.names).x0
+        return cls(form, recipe, solution._peak, Chart(form, recipe.names, start, recipe.bounds))
+
+    def sample(self, task: Task, sampler: Sampler | None) -> Run:
+        """Explore it or go on from the last proposal, and draw. Or take the user's samples."""
+        goal, last, rounds = task.goal, task.last, task.last.rounds if task.last else 0
+        random = np.random.default_rng([task.seed, task.row, rounds])
+        objective = self.recipe.objective()
+        exact = _Target(self, objective)
+        if sampler is not None:
+            given = self._points_from(sampler, objective)
+            proposal = Proposal.fitted(given, np.zeros(len(given)), random)
+            quick = exact.emulated(random.choice(given, TUNING.probes))
+        elif last is not None and goal < TUNING.explored * last.goal:
+            proposal = last.draws.proposal
+            quick = exact.emulated(_typical(last.draws, TUNING.probes, random))
+        else:
+            covariance = self.chart.covariance(np.array(self.peak.root))
+            proposal = Proposal.about(np.zeros(len(covariance)), covariance)
+            quick = exact.emulated(proposal.draw(TUNING.probes, random))
+            walkers = int(np.clip(goal / TUNING.samples_per_walker, *TUNING.walkers))
+            proposal = explore(quick, proposal, walkers, random)
+        budget = round(TUNING.draws_per_sample * goal * 2 ** min(rounds, 4))
+        draws = adapt(quick, proposal, TUNING.margin * goal, budget, random, task.deadline)
+        draws = draws.thinned(math.ceil(TUNING.kept * goal), random)
+        if not len(draws.points):  # its maximum stands for it, with one effective sample
+            volume = np.linalg.slogdet(math.sqrt(2 * math.pi) * np.array(self.peak.root))[1]
+            weight = np.array([self.peak.log_density + volume])
+            draws = draws._replace(points=0 * proposal.centre[np.newaxis], log_weights=weight)
+        checks = round(TUNING.checks * min(math.sqrt(goal / 400), 1.0))
+        draws, target = _checked(draws, quick, exact, checks, random)
+        if sampler is not None:
+            weights = np.full(len(given), logsumexp(draws.log_weights) - math.log(len(given)))
+            draws, target = draws._replace(points=given, log_weights=weights), exact
+        return Run(draws, target.table(draws, random), exact.log_weight, goal, rounds + 1)
+
+    def _points_from(self, sampler: Sampler, objective: Objective) -> Floats:
+        """What the user's sampler returns, thinned to samples that are about independent."""
+        size, result = len(objective.names), sampler(objective)
+        chain = to_floats(result, "The sampler's result")
+        if chain.ndim < 2 or chain.shape[-1] != size or chain.size < _FEWEST_ROWS * size:
+            raise InputError(
+                f"The sampler must return at least {_FEWEST_ROWS} equally weighted rows of "
+                f"{objective.names}, but its result has the shape {chain.shape}."
+            )
+        points = self.chart.points(chain.reshape(-1, size))
+        points = self.chart.folded(points) if np.isfinite(chain).all() else points
+        count = min(chain_size(points), _MOST_ROWS) if np.isfinite(points).all() else 0
+        chosen = points[np.linspace(0, len(points) - 1, count).astype(int)]
+        if count <= size or not np.isfinite(objective(self.chart.vectors(chosen)[0])).all():
+            raise InputError(
+                "The sampler's rows are not samples of its objective: some are NaN or ruled out, "
+                "or the chain has hardly moved."
+            )
+        return chosen
+
+
+class _Target:
+    """A solution's posterior as a density of the points of its chart."""
+
+    def __init__(self, mode: Mode, objective: Objective, exact: _Target | None = None) -> None:
+        self._mode, self._objective, self._exact = mode, objective, exact or self
+        self.images, self.folded = mode.chart.images, mode.chart.folded
+        self.log_weight = mode.peak.log_density - objective.log_probability(objective.x0)
+
+    def emulated(self, probes: Floats) -> _Target:
+        """A quick one, which is good near the maximum and near some points."""
+        vectors = self._mode.chart.vectors(probes)[0]
+        return _Target(self._mode, emulate(self._mode.recipe.event, self._objective, vectors), self)
+
+    def log_density(self, points: Floats) -> Floats:
+        """That of each point, with those of its images."""
+        (vectors, counts), peak = self._mode.chart.vectors(points), self._mode.peak
+        found, is_inside = np.full(len(points), -np.inf), counts > 0
+        vectors = vectors[is_inside]
+        logs = self._objective.log_probability(vectors) + self.log_weight
+        # Where a body has no effect, the simpler model stands for it. The search takes the usual
+        # fall from the maximum, which is 1 in chi2 for each parameter, and so do most points.
+        falls, usual = 2 * (peak.log_density - logs), len(peak.root)
+        logs += log_seen(peak.gain - np.maximum(falls, usual + falls.clip(max=0)))
+        found[is_inside] = (
+            logs + np.log(counts[is_inside]) - self._mode.chart.log_jacobians(vectors)
+        )
+        return found
+
+    def residuals(self, points: Floats) -> list[Floats]:
+        """Those of the objective at each point."""
+        return [self._objective.residuals(row) for row in self._mode.chart.vectors(points)[0]]
+
+    def table(self, draws: Draws, random: np.random.Generator) -> QTable:
+        """The parameters and fluxes of some draws."""
+        vectors = np.vstack([self._objective.x0, self._mode.chart.vectors(draws.points)[0]])
+        table = self._objective.samples(vectors, weights=np.ones(len(vectors)), seed=random)
+        if self._exact is not self:  # an emulator lacks the noise's normalisation
+            first = self._exact._objective.samples(vectors[:1])
+            for name in ("chi2", "deviance"):
+                table[name] += first[name][0] - table[name][0]
+        del table["weight"]
+        return table[1:]
+
+
+def _typical(draws: Draws, count: int, random: np.random.Generator) -> Floats:
+    return draws.points[np.unique(resample(draws.log_weights, count, random))]
+
+
+def _checked(
+    draws: Draws, quick: _Target, exact: _Target, count: int, random: np.random.Generator
+) -> tuple[Draws, _Target]:
+    """Draws from an emulator with weights for the posterior itself, and a target that suits them.
+
+    An emulator that fails the check is made again about the draws. If that fails too, the
+    posterior is computed at every draw.
+    """
+    for is_last in (False, True):
+        tried = _typical(draws, count, random)
+        misses = exact.log_density(tried) - quick.log_density(tried)
+        if len(tried) > count / 2 and misses.std() < TUNING.scatter:
+            return draws._replace(log_weights=draws.log_weights + misses.mean()), quick
+        worst = tried[np.argsort(-abs(misses - np.median(misses)))[: TUNING.probes // 4]]
+        probes = np.vstack([worst, _typical(draws, TUNING.probes, random)])
+        better = exact if is_last else exact.emulated(probes)
+        changes = better.log_density(draws.points) - quick.log_density(draws.points)
+        draws, quick = draws._replace(log_weights=draws.log_weights + changes), better
+    return draws, exact
