@@ -46,6 +46,8 @@ class WrappedPrior(Prior):
         vars(self).update(vars(line))
         self.gaussian, self._period, self._rise = None, period, 0.0
         low, high = line.support
+        is_flat = line.gaussian is not None and not line.gaussian[1]
+        self._is_isotropic = is_flat and abs(high - low - period) < _SLACK
         first, last = line.quantile(np.array([1e-12, 1 - 1e-12])).tolist()
         reach = _MOST_TURNS * period
         first, last = max(first, line.median - reach), min(last, line.median + reach)
@@ -66,8 +68,6 @@ class WrappedPrior(Prior):
         self._moved = 0.0 if low <= start <= high else start - float(self._first_turn(start))
         self._moved = period * round(self._moved / period)
         self.support = low + self._moved, high + self._moved
-        is_flat = line.gaussian is not None and not line.gaussian[1]
-        self._is_isotropic = is_flat and abs(high - low - period) < _SLACK
 
     def penalty(self, value: float) -> float:
         if self._is_isotropic and math.isfinite(value):  # the usual prior, and a quick one
