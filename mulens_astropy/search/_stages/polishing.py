@@ -93,7 +93,7 @@ def _polish(
     posterior: Posterior, objectives: Mapping[Form, Objective], rounds: int, start: Fit
 ) -> Polished | None:
     form, target = start.form, FixedNoise(posterior, objectives[start.form])
-    fit, step = Fit(form, posterior.space.standard(form, start.values), radius=0.03), None
+    fit, step = Fit(form, posterior.space.standard(form, start.values)), None
     if target.linearise(form, fit.values)[0] == math.inf:
         return None
     for _ in range(rounds):
