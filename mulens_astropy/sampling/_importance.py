@@ -114,4 +114,4 @@ def _refitted(target: Target, batches: Sequence[Draws], random: np.random.Genera
     log_weights = np.concatenate([one.log_weights for one in batches])
     log_weights += densities[own, np.arange(own.size)] - np.logaddexp.reduce(densities)
     chosen, log_weights = thin(tempered(log_weights, least), _MOST_FITTED, random)
-    return Proposal.fitted(points[chosen], log_weights, random)
+    return last.fitted(points[chosen], log_weights, random)

@@ -16,8 +16,8 @@ from mulens_astropy.sampling._weights import normalised, tempered
 
 # With this factor on its scale, Student's t is about as close as it can be to a Gaussian.
 _DOF, _SCALE = 3.0, 0.9
-# Beyond the samples, the bends go on for one more sigma.
-_REACH, _PENALTIES = 1.0, 10.0 ** np.arange(-6, 3)
+# Beyond the samples, the bends go on for two more sigma.
+_REACH, _PENALTIES = 2.0, 10.0 ** np.arange(-6, 3)
 _SAMPLES_PER_TERM = 5
 _MOST_COMPONENTS, _SAMPLES_PER_DIMENSION, _EM_STEPS = 8, 9, 12
 # One broad component keeps the weights bounded where the others are wrong (Hesterberg 1995).
@@ -30,7 +30,7 @@ class Proposal(NamedTuple):
     Attributes
     ----------
     centre, axes : ndarray
-        A point is ``centre + axes @ y``, with the widest axis first.
+        A point is ``centre + axes @ y``.
     bends, limits : ndarray
         Each y is a straight coordinate, plus a row of ``bends`` times the `_monomials` of the
         earlier y, which are first clipped to the ``limits``.
@@ -54,26 +54,31 @@ class Proposal(NamedTuple):
         parts = np.ones(1), np.zeros((1, size)), np.eye(size)[np.newaxis]
         return cls(centre, _axes(covariance), bends, np.zeros((2, size)), *parts)
 
-    @classmethod
-    def fitted(cls, points: Floats, log_weights: Floats, random: np.random.Generator) -> Proposal:
+    def fitted(self, points: Floats, log_weights: Floats, random: np.random.Generator) -> Proposal:
         """The one that suits some weighted samples."""
-        weights = normalised(log_weights)
+        weights, size = normalised(log_weights), self.centre.size
         count, centre = 1 / np.sum(weights**2), weights @ points
-        axes = _axes(_covariance(points - centre, weights))
-        bent = (points - centre) @ np.linalg.inv(axes).T
         # Poorer samples lie along the same valley, so they too can tell how it bends.
-        least = _SAMPLES_PER_TERM * _count_monomials(centre.size - 1)
-        softer = normalised(tempered(log_weights, min(least, len(points) / 3)))
-        used = bent[softer > 0.05 / len(points)]
-        limits = np.array([used.min(axis=0) - _REACH, used.max(axis=0) + _REACH])
-        bends = _bends(bent, softer, limits)
-        straight = bent - _monomials(bent.clip(*limits)) @ bends.T
-        middle = weights @ straight
-        spread = _covariance(straight - middle, weights) + 1e-10 * np.eye(centre.size)
+        least = min(_SAMPLES_PER_TERM * _count_monomials(size - 1), len(points) / 3)
+        softer, options = normalised(tempered(log_weights, least)), []
+        # A valley that bends far is no longer a function of its principal axes, so the last ones
+        # are tried too. The better axes leave the smaller volume.
+        last = _covariance((points - centre) @ np.linalg.inv(self.axes).T, weights)
+        kept = self.axes @ np.linalg.cholesky(last + 1e-10 * np.eye(size))
+        for axes in (_axes(kept @ kept.T), kept):
+            bent = (points - centre) @ np.linalg.inv(axes).T
+            used = bent[softer > 0.05 / len(points)]
+            limits = np.array([used.min(axis=0) - _REACH, used.max(axis=0) + _REACH])
+            bends = _bends(bent, softer, limits)
+            straight = bent - _monomials(bent.clip(*limits)) @ bends.T
+            spread = _covariance(straight - weights @ straight, weights) + 1e-10 * np.eye(size)
+            options.append((np.linalg.slogdet(spread)[1], axes, bends, limits, straight, spread))
+        _, axes, bends, limits, straight, spread = min(options, key=lambda option: option[0])
         shares, means, covariances = _mixture(straight, weights, count, spread, random)
         shares = np.append(shares * (1 - _BROAD_SHARE), _BROAD_SHARE)
+        means = np.vstack([means, weights @ straight])
         roots = np.linalg.cholesky([*covariances * _SCALE, _BROAD_WIDTH**2 * spread])
-        return cls(centre, axes, bends, limits, shares, np.vstack([means, middle]), roots)
+        return Proposal(centre, axes, bends, limits, shares, means, roots)
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:
         """Rows of independent points."""

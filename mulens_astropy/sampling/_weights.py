@@ -4,7 +4,7 @@ import numpy as np
 
 from mulens_astropy.kernels.jit import Floats, Integers
 
-_SHORTEST_TAIL, _BATCHES = 5, 30
+_SHORTEST_TAIL, _BATCHES = 5, 200
 
 
 def normalised(log_weights: Floats) -> Floats:
@@ -21,13 +21,18 @@ def effective_size(log_weights: Floats) -> float:
 
 
 def chain_size(chain: Floats) -> int:
-    """The same for the rows of a Markov chain, from the scatter between batches of them."""
-    length = max(len(chain) // _BATCHES, 1)
-    means = (
-        chain[: length * (len(chain) // length)].reshape(-1, length, chain.shape[1]).mean(axis=1)
-    )
-    ratio = np.min(chain.var(axis=0) / (means.var(axis=0, ddof=1) + 1e-300))
-    return int(np.clip(ratio * len(means), 1, len(np.unique(chain, axis=0))))
+    """The same for the rows of a Markov chain, from the autocorrelation of batches of them.
+
+    Batches suit an ensemble too, whose walkers take turns. The sum over the lags ends where it
+    stops growing (Geyer 1992).
+    """
+    length, sizes = max(len(chain) // _BATCHES, 1), [len(np.unique(chain, axis=0))]
+    for column in chain[len(chain) % length :].T:
+        means = column.reshape(-1, length).mean(axis=1) - column.mean()
+        products = np.correlate(means, means, "full")[means.size - 1 :]
+        total = 2 * products @ np.cumprod(products > 0) - products[0]
+        sizes.append(int(column.var() * means.size**2 / total) if total > 0 else 1)
+    return min(sizes)
 
 
 def tempered(log_weights: Floats, least: float) -> Floats:

@@ -96,16 +96,16 @@ class Mode:
         random = np.random.default_rng([task.seed, task.row, rounds])
         objective = self.recipe.objective()
         exact = _Target(self, objective)
+        covariance = self.chart.covariance(np.array(self.peak.root))
+        proposal = Proposal.about(np.zeros(len(covariance)), covariance)
         if sampler is not None:
             given = self._points_from(sampler, objective)
-            proposal = Proposal.fitted(given, np.zeros(len(given)), random)
+            proposal = proposal.fitted(given, np.zeros(len(given)), random)
             quick = exact.emulated(random.choice(given, TUNING.probes))
         elif last is not None and goal < TUNING.explored * last.goal:
             proposal = last.draws.proposal
             quick = exact.emulated(_typical(last.draws, TUNING.probes, random))
         else:
-            covariance = self.chart.covariance(np.array(self.peak.root))
-            proposal = Proposal.about(np.zeros(len(covariance)), covariance)
             quick = exact.emulated(proposal.draw(TUNING.probes, random))
             walkers = int(np.clip(goal / TUNING.samples_per_walker, *TUNING.walkers))
             proposal = explore(quick, proposal, walkers, random)
