@@ -190,6 +190,15 @@ class TestPriors:
             mu.search.SearchResult.read(tmp_path / "found.asdf").solutions[0].objective()
 
 
+def test_a_peak_that_is_still_to_come_has_no_precise_time():
+    """The best fit has u_0 near 0, where a step of u_0 t_E would be no step at all."""
+    found = search(simulate(LENS, T + np.linspace(-50, 50, 300)[:120]), **SINGLE)
+    best, posterior = found.table[0], found.sample(progress=False)
+    assert best["t_0_err"] > 0.3 * np.std(posterior.samples["t_0"])
+    # The search took the evidence to be a probability of 1.
+    assert abs(posterior.table["log_evidence"] + posterior.table["log_weight"]) < 1
+
+
 def test_a_spacecraft_rules_out_a_static_lens():
     craft = mu.Ephemeris(T + np.arange(-200.0, 201, 20), np.tile([1.0, 0.1, 0.0], (21, 1)) * u.au)
     lens = mu.PointLens(t_0=T, u_0=0.3, t_E=15, pi_E_N=0.03, pi_E_E=0.03, coords=COORDS)

@@ -54,7 +54,7 @@ def of_faint(faint):
 
 @pytest.fixture(scope="module")
 def planet():
-    """A central caustic, which a close and a wide planet make alike, and which the source misses."""
+    """The source misses a central caustic, which a close and a wide planet make alike."""
     lens = mu.BinaryLens(t_0=T, u_0=0.09, t_E=25, rho=1e-3, s=0.5, q=0.02, alpha=70)
     days = T + np.sort(np.append(nights(-60, 60, 3), np.linspace(-3, 3, 120) + 1e-3))
     data = observe(lens, days, mu.SurveyNoise(2, 0, 0.4, 0, 0.3, 0, 0.02), seed=2, blend=500)
@@ -123,6 +123,17 @@ class TestAPlanet:
         assert abs(samples["t_0"] - T * u.day).max() < 1 * u.day
         assert "wide planet" in repr(of_planet)
         assert "<table" in of_planet._repr_html_()
+
+
+def test_a_maximum_on_a_bound_has_the_samples_of_a_truncated_posterior():
+    lens = mu.PointLens(t_0=T, u_0=0.2, t_E=20)
+    data = mu.simulate(lens, T + np.linspace(-50, 50, 300), mag_err=0.01, seed=1)
+    free = search(data, **SINGLE).table[0]
+    mean, error = free["t_E"].value, free["t_E_err"].value
+    bounded = search(data, bounds={"t_E": (None, mean - error)}, **SINGLE)
+    pulls = (sample(bounded).samples["t_E"].value - mean) / error
+    assert pulls.max() <= -1
+    assert pulls.mean() == pytest.approx(stats.truncnorm(-np.inf, -1).mean(), abs=0.08)
 
 
 def test_what_a_solution_lacks_is_nan(of_faint):

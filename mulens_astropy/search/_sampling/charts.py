@@ -12,6 +12,7 @@ from mulens_astropy.search._stages.forms import ANGLE, Form
 from mulens_astropy.search._stages.space import Space
 
 Columns = dict[str, Any]
+_ROUNDING = 1e-12
 
 
 class Chart:
@@ -63,8 +64,10 @@ class Chart:
         vectors = np.array([self._vectors(one) for one in orbit])
         for name, (low, high) in self._bounds.items():
             column = vectors[..., (index := self._names.index(name))]
-            column = 10**column if self._is_logarithmic[index] else column
-            is_inside &= (low <= column) & (column <= high)
+            low, high = np.log10([low, high]) if self._is_logarithmic[index] else (low, high)
+            # A maximum on a bound must stay within it, in spite of rounding.
+            is_inside &= (low - _ROUNDING <= column) & (column <= high + _ROUNDING)
+            column[...] = column.clip(low, high)
         first = np.argmax(is_inside, axis=0)
         return vectors[first, np.arange(len(points))], np.sum(is_inside, axis=0)
 

@@ -15,7 +15,7 @@ from mulens_astropy._numbers import to_floats
 from mulens_astropy.event import Objective, emulate
 from mulens_astropy.exceptions import InputError
 from mulens_astropy.kernels.jit import Floats
-from mulens_astropy.sampling import Draws, Proposal, adapt, chain_size, explore, resample
+from mulens_astropy.sampling import Draws, Proposal, adapt, chain_size, explore
 from mulens_astropy.search._sampling.charts import Chart
 from mulens_astropy.search._solution import Peak, Recipe, Solution
 from mulens_astropy.search._stages.forms import Form
@@ -189,7 +189,7 @@ class _Target:
 
 
 def _typical(draws: Draws, count: int, random: np.random.Generator) -> Floats:
-    return draws.points[np.unique(resample(draws.log_weights, count, random))]
+    return draws.thinned(count, random).points
 
 
 def _checked(
@@ -203,11 +203,12 @@ def _checked(
     for is_last in (False, True):
         tried = _typical(draws, count, random)
         misses = exact.log_density(tried) - quick.log_density(tried)
-        if len(tried) > count / 2 and misses.std() < TUNING.scatter:
+        if np.isfinite(misses).all() and misses.std() < TUNING.scatter:
             return draws._replace(log_weights=draws.log_weights + misses.mean()), quick
-        worst = tried[np.argsort(-abs(misses - np.median(misses)))[: TUNING.probes // 4]]
+        worst = tried[np.argsort(-abs(misses))[: TUNING.probes // 4]]
         probes = np.vstack([worst, _typical(draws, TUNING.probes, random)])
         better = exact if is_last else exact.emulated(probes)
         changes = better.log_density(draws.points) - quick.log_density(draws.points)
         draws, quick = draws._replace(log_weights=draws.log_weights + changes), better
+        draws = draws.thinned(len(changes), random)  # without any that are now ruled out
     return draws, exact

@@ -28,11 +28,14 @@ if TYPE_CHECKING:
 class Tuning(NamedTuple):
     """The numbers of this stage."""
 
-    # The effective samples that a solution needs from some probability on; below it, in proportion.
+    # The effective samples that a solution needs from some probability on, and the power of its
+    # probability as which they fall below that.
     enough: float = 400.0
     probable: float = 0.05
+    power: float = 1.5
+    first_round: float = 1800.0  # for all rows together; where there are many, most will merge
     fewest: float = 30.0  # that are asked of any solution
-    doubt: float = 1.5  # the factor by which a probability may yet grow
+    doubt: float = 1.3  # the factor by which a probability may yet grow
     rounds: int = 4
     copies: int = 2  # the equally weighted samples that are made of each draw
 
@@ -71,7 +74,9 @@ def sample_solutions(
     runs, work = runs.copy(), partial(_sample, modes, sampler)
     rest = range(len(runs), len(modes))
     with report_progress(progress, 0, len(rest) + TUNING.rounds) as report:
-        goals = {row: _goal(found.solutions[row].probability) for row in rest}
+        shares = [one.probability for one in found.solutions[: len(modes)]]
+        part = min(TUNING.first_round / sum(map(_goal, shares)), 1.0)
+        goals = {row: _goal(shares[row], part) for row in rest}
         tasks = [Task(row, goal, None, seed, runner.deadline) for row, goal in goals.items()]
         runs += runner.map(work, tasks, required=int(not runs), report=report)
         weights = weigh(modes, runs)
@@ -114,7 +119,7 @@ def _size(run: Run) -> float:
 
 
 def _need(probability: float) -> float:
-    return TUNING.enough * min(probability / TUNING.probable, 1.0)
+    return TUNING.enough * min(probability / TUNING.probable, 1.0) ** TUNING.power
 
 
 def _goal(probability: float, share: float = 1.0) -> float:
@@ -129,7 +134,7 @@ def _further_goals(weights: Weights) -> dict[int, float]:
         probability = math.exp(logsumexp(whole) - total)
         share, need = math.exp(logsumexp(own) - logsumexp(whole)), _need(probability)
         if effective_size(whole) < need and effective_size(own) < share * need:
-            goals[row] = _goal(probability, min(2 * share, 1.0))
+            goals[row] = _goal(probability, min(TUNING.doubt * share, 1.0))
     return goals
 
 

@@ -34,7 +34,7 @@ class Coordinates:
         self._index = {name: index for index, name in enumerate(self.names)}
         self._units = np.ones(len(self.names))
         inner = self.of(values)
-        self._units = self._steps({name: one.step for name, one in parameters.items()}, inner)
+        self._units = self._steps({n: one.step for n, one in parameters.items()}, inner, space.days)
         self.start = inner / self._units
         self.box = np.array([self._box(name, *limits[name]) for name in self.names]).T / self._units
         for name in self._index.keys() & held:
@@ -92,12 +92,16 @@ class Coordinates:
     def _centre(self, values: Values) -> Centre:
         return self._place(values) if self._place else _ORIGIN
 
-    def _steps(self, steps: Values, inner: Floats) -> Floats:
+    def _steps(self, steps: Values, inner: Floats, days: Floats | None) -> Floats:
         """The steps of epochs and impact parameters follow the model."""
         values, family = self._first, self._form.family
         for suffix in family.sources:
             t_E, impact = values["t_E"], f"u_0{suffix}"
             least = t_E * max(values.get(f"rho{suffix}", 0.0), 0.3 * family.size(values), 1e-4)
+            if (
+                days is not None and not family.has_caustics
+            ):  # a peak in a gap may be anywhere in it
+                least = max(least, abs(days - values[f"t_0{suffix}"]).min())
             factor = t_E if self._is_plain else 1.0
             steps[f"t_0{suffix}"] = math.hypot(inner[self._index[impact]] * factor, least)
             steps[impact] = steps[f"t_0{suffix}"] / factor

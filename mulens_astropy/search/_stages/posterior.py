@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -73,7 +73,8 @@ class Posterior:
         index, flux = int(signals.argmax()), None
         if signals[index] > 0 and not request.has_flux_prior(index):
             flux = FluxPrior.of(index, datasets[index])
-        priors = Priors(light_curve.space, request.priors, max(float(np.ptp(raw.days)), 1.0), flux)
+        space = replace(light_curve.space, days=light_curve.photometry.days)
+        priors = Priors(space, request.priors, max(float(np.ptp(raw.days)), 1.0), flux)
         flat = np.flatnonzero(is_flat).tolist()
         return cls(request, raw, datasets, corrections, reference, priors, flat)
 

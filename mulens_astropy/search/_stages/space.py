@@ -27,6 +27,7 @@ class Space:
     """Settings and bounds. The times of the event's ``peak`` and ``anomaly`` count from ``t_ref``.
 
     ``bounds`` are the user's, and ``narrowed`` are any that hold during the race alone.
+    ``days`` are those of the measurements, once the posterior is known.
     """
 
     t_ref: float
@@ -37,6 +38,7 @@ class Space:
     peak: float = 0.0
     anomaly: float = 0.0
     limb_darkening: LimbDarkening | None = None
+    days: Floats | None = None
 
     def model(self, form: Form, values: Values, **settings: Any) -> LensModel:
         """The astropy model of some values."""
