@@ -188,13 +188,17 @@ class RawFit:
             notes.append(names)
         return datasets, notes
 
-    def remaining(self, curves: Floats) -> tuple[NoiseStep, Regression]:
-        """The noise that the `cleaned` datasets have about a model, and the linear fit in it."""
+    def remaining(self, curves: Floats, plain: Floats) -> tuple[NoiseStep, Regression]:
+        """The noise that the `cleaned` datasets have about a model, and the linear fit in it.
+
+        ``plain`` are the curves of the simplest model that fits nearly as well.
+        """
         noise = self._in_cleaned()
         design = make_design(noise.sampling, curves, self.flux)
         step, fit = converge(noise, design, 0 if noise.is_white else 8)
-        source_flux = fit.coefficients[:, 1]
-        shared = with_shared_noise(step.noise, self.days, fit.whitened.residuals, source_flux)
+        other = regress(step.noise, make_design(noise.sampling, plain, self.flux))
+        residuals = fit.whitened.residuals, other.whitened.residuals
+        shared = with_shared_noise(step.noise, self.days, *residuals, fit.coefficients[:, 1])
         return (step, fit) if shared is step.noise else converge(shared, design, 8)
 
     def _in_cleaned(self) -> Noise:
@@ -249,7 +253,7 @@ def fit_noise(
 ) -> tuple[list[MulensData], dict[int, SurveyNoise]]:
     """Cleaned copies of some datasets, and the noise that is left in them, about a model."""
     raw = RawFit.of(datasets).refitted(curves, 6).finished(curves)
-    noise = raw.remaining(curves)[0].noise
+    noise = raw.remaining(curves, curves)[0].noise
     scales = noise.amplitudes[0]
     cleaned = raw.finished_datasets(raw.cleaned()[0], scales, lone_outliers([noise]))
     return cleaned, noise.models(scales)

@@ -30,28 +30,31 @@ _LENGTHS = (
 )
 
 
-def with_shared_noise(noise: Noise, days: Floats, whitened: Floats, source_flux: Floats) -> Noise:
+def with_shared_noise(
+    noise: Noise, days: Floats, whitened: Floats, plain: Floats, source_flux: Floats
+) -> Noise:
     """The noise with its correlated terms raised by what is shared, and held from falling again.
 
-    ``whitened`` are the residuals of a good model, which has this source flux in each dataset.
+    ``whitened`` are the residuals of a good model, which has this source flux in each dataset. Slow
+    noise is measured in those of a ``plain`` one, since a few more parameters can take it all up.
     """
-    sampling, parts, variances = noise.sampling, noise.split(whitened), noise.variances.parts
+    sampling, variances = noise.sampling, noise.variances.parts
     if noise.is_white or np.count_nonzero(source_flux > 0) < 2:
         return noise
     source, least = sampling.spread(np.maximum(source_flux, 0.0)), np.zeros(noise.amplitudes.shape)
     # Two fitted fluxes have taken up part of the slow noise, of which there are few stretches.
     stretches = max(np.unique(days // LONG_TERM).size, 4)
     bessel = stretches / (stretches - 2)
+    fast, slow = noise.split(whitened)[:LONG].sum(axis=0), noise.split(plain).sum(axis=0)
     for name, length in _LENGTHS:
         nights, is_slow = max(length, 1.0), TERMS[name] == LONG
-        residuals = parts[: None if is_slow else LONG].sum(axis=0)
         own = variances[SHORT] / nights + is_slow * (variances[LONG] + variances[SEASON])
         bins = np.unique(days // length, return_inverse=True)[1]
         shape = len(source_flux), int(bins.max()) + 1
         cells = sampling.spread(np.arange(shape[0])) * shape[1] + bins
         total, moment, spread = (
             np.bincount(cells, one / noise.white, shape[0] * shape[1]).reshape(shape)
-            for one in (source**2, source * residuals, own)
+            for one in (source**2, source * (slow if is_slow else fast), own)
         )
         # Each cell's inverse variance as a magnification, and its mean residual times that.
         precision, pull = total / (1 + spread), moment / (1 + spread)

@@ -110,6 +110,25 @@ class TestOutliers:
         data["flux"][[440, 441]] += 400
         assert has_planet(search(data))
 
+    @pytest.mark.parametrize("seed", [1, 2])
+    def test_one_beside_a_peak_that_fell_in_a_gap_is_no_detection(self, seed):
+        days = T + np.r_[-100:-11:1.5, -6, 7.6, 11:100:1.5]
+        data = simulate(LENS.replace(u_0=0.05, t_E=30), days, flux_err=5, seed=seed)
+        data["flux"][days == T + 7.6] += 130
+        found = search(data)
+        assert found.probabilities["single lens"] > 0.05
+        single = found.table[found.table["kind"] == "1L1S"][0]
+        assert abs(single["u_0"] - 0.05) < 3 * single["u_0_err"]
+
+    def test_three_wild_frames_at_the_baseline_hide_neither_of_two_planets(self):
+        truth = mu.BinaryLens(t_0=T, u_0=0.02, t_E=25, rho=1e-3, s=0.6, q=0.004, alpha=40)
+        days = T + np.sort(np.append(nights(-60, 60, 8), np.linspace(-1, 1, 60) + 1e-3))
+        data = mu.simulate(truth, days, mag_err=0.03, seed=2)
+        data["flux"][1003:1006] += [300, 1500, 200]
+        table = search(data).table
+        for s in (0.6, 1 / 0.6):
+            assert np.any(table["viable"] & (abs(table["s"] / s - 1) < 0.1))
+
     def test_a_bump_that_another_telescope_denies_is_no_detection(self):
         first, second = simulate(LENS), simulate(LENS, DAYS + 0.01, seed=2)
         first["flux"][600:606] += 12
@@ -132,6 +151,21 @@ class TestCorrelatedNoise:
         white, red = (fit_single(observe(LENS, days, n, 1)) for n in (mu.SurveyNoise(2), drifting))
         assert red.table["t_E_err"][0] > 2 * white.table["t_E_err"][0]
         assert has_planet(search(observe(PLANET, days, drifting, 1)))
+
+    def test_bad_nights_at_the_baseline_do_not_call_for_the_whole_search(self):
+        days, short = T + nights(-100, 100, 12), LENS.replace(t_E=3)
+        noises = (mu.SurveyNoise(2, short_term=size) for size in (0.2, 3))
+        texts = [search(observe(short, days, noise, 2)).coverage["2L1S"] for noise in noises]
+        calm, rough = (int(text.split()[2]) for text in texts)
+        assert rough < 3 * calm
+
+    def test_a_weak_swell_that_all_the_datasets_share_is_no_second_source(self):
+        days, noise = T + nights(-36, 50, 4), mu.SurveyNoise(10, short_term=0.5)
+        datasets = [observe(LENS.replace(t_E=4), days + k / 12, noise, 20 + k) for k in range(12)]
+        for data in datasets:
+            data["flux"] += 4.5 * np.exp(-(((days - T + 30) / 12) ** 2))
+        found = search(datasets, kinds=["1L1S", "1L2S"], effects=[])
+        assert found.probabilities["single lens"] > 0.01
 
     def test_a_drift_that_all_the_datasets_share_does_not_average_down(self):
         mean = observe(LENS, NIGHTS, mu.SurveyNoise(1e-3, long_term=700), seed=7)

@@ -11,7 +11,7 @@ import mulens_astropy as mu
 from mulens_astropy.event import RawFit
 from mulens_astropy.exceptions import ParameterError
 from mulens_astropy.search._families import EFFECTS, FAMILIES, companions, templates
-from mulens_astropy.search._stages.anomalies import anomalies_in
+from mulens_astropy.search._stages.anomalies import anomalies_in, is_in_run
 from mulens_astropy.search._stages.binning import bin_curve
 from mulens_astropy.search._stages.coordinates import Coordinates
 from mulens_astropy.search._stages.fitting import Fit, distinct, minimise
@@ -70,6 +70,15 @@ def binned(values, *datasets, space=SPACE, **options):
     features = [(0.0, 20 * values["u_0"]), *((one.time, one.duration / 2) for one in found)]
     options["departure"] = residuals.magnification - light({n: values[n] for n in HOST}, data.days)
     return bin_curve(residuals, fit_of(values), space, features, **options), found
+
+
+def test_a_dip_beside_a_caustic_is_a_run_and_lone_outliers_are_not():
+    data = observe(HOST)
+    data["flux"][[1400, 1500, 1501, 1502, 1600, 1601]] += [300, -200, -200, 400, 300, -300]
+    photometry = MergedPhotometry.of(RawFit.of([data]))
+    residuals = Residuals.about(photometry, light(HOST))
+    is_far = abs(residuals.sigmas) > 20
+    assert np.flatnonzero(is_in_run(residuals) & is_far).tolist() == [1500, 1501, 1502]
 
 
 def is_near(fit, truth):

@@ -115,7 +115,7 @@ class BinaryLensFamily(Family):
 
     def entries(self, race: Race) -> Iterator[Entry]:
         """Seeds of every sort, about each point lens that may describe the host."""
-        effort = race.effort * (1.0 if race.signals else racing.TUNING.quiet_effort)
+        effort = race.effort * (racing.TUNING.quiet_effort if race.is_quiet else 1.0)
         # While all fits are poor, a softer cost would slow them and a harder one mislead them.
         excess = race.candidates.families[SINGLE_LENS].cost / race.curve.days.size
         curve = race.curve.softened(max(3.0, 0.3 * math.sqrt(excess)))
@@ -225,9 +225,9 @@ def _jobs(race: Race, curve: BinnedCurve, effort: float) -> list[Callable[[], li
             share = anomaly.delta_chi2 / found[0].delta_chi2
             count = max(round(effort * (20 if number else 30) * share**0.4), 3)
             jobs.append(partial(companions.planet_seeds, screen, anomaly, count))
-            if race.signals and share > 0.1:
+            if not race.is_quiet and share > 0.1:
                 jobs.append(partial(companions.caustic_seeds, screen, anomaly, count))
-    if race.signals and anomalies:
+    if not race.is_quiet and anomalies:
         times = templates.observed_peaks(curve, anomalies[0])
         t_E, count = min(race.light_curve.single.values["t_E"], 120), round(20 * effort) + 1
         match = partial(templates.template_seeds, curve, form, times, t_E, count)
@@ -249,7 +249,7 @@ def _hosts(race: Race) -> list[tuple[Fit, list[Anomaly]]]:
         if PARALLAX in best.form.effects and static - best.cost > max(100, 0.2 * static):
             # A larger parallax is more likely to be mimicking an anomaly.
             options += [best] * (math.hypot(best.values["pi_E_N"], best.values["pi_E_E"]) < 1.5)
-    if race.signals or race.candidates.best.form.family == BINARY_SOURCE:
+    if not race.is_quiet:
         # Of two bumps, the broader is the host's, even if it is so faint that it passed for noise.
         for pair in [fit.values for fit in race.candidates.of(BINARY_SOURCE).static().fits[:1]]:
             own = "" if abs(pair["u_0"]) > abs(pair["u_0_2"]) else "_2"

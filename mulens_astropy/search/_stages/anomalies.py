@@ -12,6 +12,7 @@ from mulens_astropy.search._stages.photometry import Residuals
 _LENGTH_RATIO = 1.4
 # A run ends at a gap in the data of this many days, such as that between seasons.
 _LONGEST_GAP = 40.0
+_FAR = 5.0  # errors
 _SPARE_RUNS = 3  # since a drift may lead until its chi2 has been corrected
 
 
@@ -116,12 +117,16 @@ def anomalies_in(
 
 
 def is_in_run(residuals: Residuals) -> Booleans:
-    """Whether each measurement is one of three in a row that depart from a model the same way."""
+    """Whether each measurement is one of three in a row that depart from a model alike.
+
+    They do so to one side, or else far to either side, as they do between a dip and a caustic.
+    """
     sigmas = residuals.sigmas
     offsets = sigmas / np.maximum(residuals.precision, 1e-100)
     padded_sigmas, padded_offsets = np.pad(sigmas, 2), np.pad(abs(offsets), 2)
     agrees = [
-        (padded_sigmas[there] * np.sign(sigmas) > 2) & (padded_offsets[there] > 0.1 * abs(offsets))
+        ((padded_sigmas[there] * np.sign(sigmas) > 2) | (abs(padded_sigmas[there]) > _FAR))
+        & (padded_offsets[there] > 0.1 * abs(offsets))
         for there in (slice(shift, shift + sigmas.size) for shift in (0, 1, 3, 4))
     ]
     return np.any([first & second for first, second in itertools.pairwise(agrees)], axis=0)

@@ -23,7 +23,8 @@ _SAME_PLACE = 0.02  # au
 # The race takes no errors to be smaller than this share of those given.
 _LEAST_SCALE = 0.05
 # Nor does it believe in more correlated noise than this, in errors. About a model that is still
-# poor, the fit of the noise takes up the signal.
+# poor, the fit of the noise takes up the signal. The first limit holds only during the event, or
+# bad nights at the baseline would pass for anomalies.
 _MOST_SHORT, _MOST_LONG = 0.6, 0.3
 
 Cells = tuple[Integers, Floats, Floats, Integers]
@@ -74,14 +75,12 @@ class MergedPhotometry:
         visit = 1 / np.bincount(visits)[visits[merged]]
         return cls(*columns, sampling.edges, visit, *np.zeros((4, 0))).in_noise(raw)
 
-    def in_noise(self, raw: RawFit) -> MergedPhotometry:
+    def in_noise(self, raw: RawFit, in_event: Booleans | bool = True) -> MergedPhotometry:
         """The same measurements with the trends and variances of another fit, and no outliers."""
         flux, (white, short, long) = self.merged(raw.flux), self.merged(raw.variances())
         white = np.maximum(white, _LEAST_SCALE**2 * self.merged(raw.noise.sampling.profiles[0]))
-        short, long = (
-            np.minimum(short, _MOST_SHORT**2 * white),
-            np.minimum(long, _MOST_LONG**2 * white),
-        )
+        short = np.where(in_event, np.minimum(short, _MOST_SHORT**2 * white), short)
+        long = np.minimum(long, _MOST_LONG**2 * white)
         return replace(self, flux=flux, weight=1 / white, short_term=short, long_term=long)
 
     def merged(self, values: Floats) -> Floats:

@@ -96,6 +96,10 @@ def _polish(
     fit, step = Fit(form, posterior.space.standard(form, start.values)), None
     if target.linearise(form, fit.values)[0] == math.inf:
         return None
+    if rounds and not form.family.has_many_minima:
+        # In the best model's noise, a smooth model would bend to a point that is its outlier.
+        light = target.at(form, fit.values).light
+        target.noise = _fit_noise(posterior, target.noise, light, TUNING.noise_steps)[0].noise
     for _ in range(rounds):
         fit = minimise(target, fit, TUNING.evaluations)
         light = target.at(form, fit.values).light

@@ -25,7 +25,7 @@ from mulens_astropy.event import (
 from mulens_astropy.exceptions import ParameterError
 from mulens_astropy.kernels.jit import Floats
 from mulens_astropy.search._solution import Recipe
-from mulens_astropy.search._stages.fitting import Fit
+from mulens_astropy.search._stages.fitting import Fit, ranked
 from mulens_astropy.search._stages.forms import Form, Values
 from mulens_astropy.search._stages.inputs import Request
 from mulens_astropy.search._stages.priors import FluxPrior, Priors, as_vector, vector_rates
@@ -34,6 +34,8 @@ from mulens_astropy.search._stages.space import FINE_RTOL, Space
 
 # A dataset that sees less than this part of the change in magnification misses the event.
 _FLAT, _ROUNDING = 1e-8, 1e-11
+# A parameter that gains less than this in chi2 may be fitting a drift that the datasets share.
+_CLEAR_GAIN = 25.0
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,13 @@ class Posterior:
     @classmethod
     def of(cls, request: Request, finalists: Finalists) -> Posterior:
         """Clean the data, and set the priors."""
-        light_curve, closest = finalists.light_curve, min(finalists.fits, key=lambda fit: fit.cost)
-        curves = light_curve.curves(light_curve.residuals(closest))
+        light_curve = finalists.light_curve
+        curves, plain = (
+            light_curve.curves(light_curve.residuals(ranked(finalists.fits, penalty)[0]))
+            for penalty in (0.0, _CLEAR_GAIN)
+        )
         raw = light_curve.raw.finished(curves)
-        (datasets, corrections), (reference, fit) = raw.cleaned(), raw.remaining(curves)
+        (datasets, corrections), (reference, fit) = raw.cleaned(), raw.remaining(curves, plain)
         sampling, smooth = raw.noise.sampling, light_curve.smooth[light_curve.photometry.order]
         ranges = np.array([np.ptp(smooth[span]) for span in sampling.spans])
         is_flat = ranges < max(_FLAT * ranges.max(), _ROUNDING)

@@ -29,6 +29,7 @@ class Tuning(NamedTuple):
     weakest_peak: float = 0.2  # of the best one's chi2
     impacts: tuple[float, ...] = (0.3, 0.01, 0.06, 1.0)  # the first u_0 of the point lenses
     event_chi2: float = 40.0  # below which there is nothing to race on
+    event_excess: float = 0.2  # of the source's flux, or of a lower peak, where the event ends
     weakest_anomaly: float = 12.0  # in chi2
     softness: float = 2.0  # with which a point lens is hardly pulled by an anomaly
     noise_steps: tuple[int, int] = (1, 3)  # of a fit of the noise that goes on, or begins afresh
@@ -83,12 +84,15 @@ class LightCurve:
         residuals = self.residuals(fit)
         curves, steps = self.curves(residuals), TUNING.noise_steps[is_afresh]
         raw = (self.raw.restarted(curves) if is_afresh else self.raw).refitted(curves, steps)
-        data = self.photometry.in_noise(raw)
+        excess = residuals.magnification - 1
+        in_event = excess > TUNING.event_excess * min(excess.max(), 1)
+        data = self.photometry.in_noise(raw, in_event)
         weight = data.weight * data.merged(raw.noise.robust_weights())
         residuals = Residuals.about(data.with_weights(weight), residuals.magnification)
         # A run of outliers may be an anomaly that the model lacks, and the race must see it whole.
-        weight = np.where(is_in_run(replace(residuals, photometry=data)), data.weight, weight)
-        data = data.with_weights(weight)
+        # At the baseline it is more often bad frames, and counts only for what outliers cost.
+        is_whole = in_event & is_in_run(replace(residuals, photometry=data))
+        data = data.with_weights(np.where(is_whole, data.weight, weight))
         return replace(self, raw=raw, photometry=data), replace(residuals, photometry=data)
 
     def binned(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -28,6 +29,12 @@ class Terms(NamedTuple):
     cost: float
     slope: float = 0.0
     curvature: float = 0.0
+
+
+@functools.lru_cache
+def _frozen(distribution: Any, *numbers: float) -> Any:
+    """SciPy is slow to freeze a distribution, and the solutions have most of theirs in common."""
+    return distribution(*numbers)
 
 
 def student_terms(prior: StudentPrior, value: float) -> Terms:
@@ -75,7 +82,7 @@ class FluxPrior(NamedTuple):
 
     def frozen(self) -> Any:
         """The same distribution from SciPy."""
-        return stats.skewnorm(self.skew, self.edge, _FLUX_WIDTH)
+        return _frozen(stats.skewnorm, self.skew, self.edge, _FLUX_WIDTH)
 
 
 def _fitted_name(form: Form, name: str) -> str:
@@ -165,7 +172,7 @@ class Priors:
         found = {}
         for name in form.names(values):
             if isinstance(prior := self.of(form, name), StudentPrior):
-                found[prior.key] = stats.t(prior.dof, prior.centre, prior.width)
+                found[prior.key] = _frozen(stats.t, prior.dof, prior.centre, prior.width)
             elif prior is not None:
                 low, high = self.limits(form, name)
                 start = (
@@ -173,7 +180,7 @@ class Priors:
                     if high - low == prior
                     else min(max(values[name] - prior / 2, low), high - prior)
                 )
-                found[_fitted_name(form, name)] = stats.uniform(start, prior)
+                found[_fitted_name(form, name)] = _frozen(stats.uniform, start, prior)
         return found
 
     def describe(self, forms: list[Form]) -> str:

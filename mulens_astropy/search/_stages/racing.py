@@ -96,6 +96,11 @@ class Race:
         """The leading candidate."""
         return self.candidates.best
 
+    @property
+    def is_quiet(self) -> bool:
+        """Whether a single lens leads and leaves no signal, so that a short search will do."""
+        return not (self.signals or self.best.form.family.contains)
+
     def random(self) -> np.random.Generator:
         """Random numbers that depend on the seed, and on how far the race has come."""
         return np.random.default_rng([self.seed, self.counts.total()])
@@ -237,7 +242,7 @@ def _spread(race: Race, family: Family, is_static: bool) -> tuple[Race, bool]:
     pool = (race.candidates.static() if is_static else race.candidates).of(family)
     if not (leaders := pool.leaders(TUNING.leaders, spacing=1.5)):
         return race, False
-    is_quiet = race.best.form.family == race.light_curve.single.form.family and not race.signals
+    is_quiet = race.is_quiet
     effort, lead = race.effort * (TUNING.quiet_effort if is_quiet else 1.0), pool.score(leaders[0])
     # The poorer the best fit is, the less its lead says.
     reach = lead + 5 * TUNING.window + 0.5 * max(leaders[0].cost - race.curve.cells[0].size, 0)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -24,13 +25,13 @@ class Tuning(NamedTuple):
     reach: float = 35.0  # within which it is then polished
     most: int = 24  # of either
     losers: int = 3  # of a family with many minima, which are listed all the same
-    revived: int = 12  # of the fits that the race gave up
+    revived: int = 8  # of the fits of each class that the race gave up
     unlike: float = 3.0  # their spacing
     deepened: int = 5
     twinned: int = 3
     nudgings: int = 3
     barrier: float = 1.0  # in chi2
-    twin_reach: float = 100.0
+    deep_reach: float = 100.0  # within which a twin or an unlike rival still gets a fit
     limit_chi2: float = 9.0  # three sigma
 
 
@@ -119,13 +120,8 @@ def refine(race: Race, families: Collection[Family]) -> Finalists:
     trials = [fit for fit in race.trials if fit.form.family.has_many_minima]
     trials = list(map(Fit.costing, trials, runner.map(race.curve.cost, trials)))
     count = round(TUNING.most * max(race.effort, 1))
-    chosen = _chosen(pool, count, TUNING.race_reach, race.spacing / 2)
-    if pool.best.form.family.contains:
-        given_up = Candidates((fit for fit in trials if fit.form.family in families), pool.penalty)
-        chosen += _unlike(chosen, given_up, pool.score(pool.best) + TUNING.race_reach)
-    fits = runner.map(refiner.refine, chosen)
-    rest = [fit for fit in chosen[len(fits) :] if fit in pool.families.values()]
-    pool = Candidates(fits + runner.map(refiner.costed, rest, required=len(rest)), pool.penalty)
+    given_up = Candidates((fit for fit in trials if fit.form.family in families), pool.penalty)
+    pool = _refined(refiner, race, pool, given_up, count)
     pool = pool.with_fits(_deeper_minima(refiner, runner, pool))
     # These are listed however they fare, since a referee will ask for each.
     listed = _twins_of_motions(refiner, runner, pool) + runner.map(refiner.refine, race.starts)
@@ -138,8 +134,32 @@ def refine(race: Race, families: Collection[Family]) -> Finalists:
     )
 
 
-def _contenders(pool: Candidates) -> Candidates:
-    limit = pool.score(pool.best) + TUNING.race_reach
+def _refined(
+    refiner: Refiner, race: Race, pool: Candidates, given_up: Candidates, count: int
+) -> Candidates:
+    """The minima nearest the fits that the race put within reach of the one that proves best.
+
+    The race's own leader may owe its place to a few bad frames, which the likelihood discounts.
+    """
+    chosen = _chosen(pool, count, TUNING.race_reach, race.spacing / 2)
+    found = dict(zip(chosen, race.runner.map(refiner.refine, chosen), strict=False))
+    late = [fit for fit in pool.families.values() if fit not in found]  # for the time limit
+    found |= zip(late, race.runner.map(refiner.costed, late, required=len(late)), strict=True)
+    leader, fits = min(found, key=lambda fit: pool.score(found[fit])), list(found.values())
+    if leader.form.family.contains or pool.best.form.family.contains:
+        reach = TUNING.race_reach + pool.score(leader) - pool.score(pool.best)
+        more = [fit for fit in _chosen(pool, count, reach, race.spacing / 2) if fit not in chosen]
+        more += _unlike(chosen + more, given_up, pool.score(leader) + TUNING.deep_reach)
+        fits += race.runner.map(refiner.refine, more)
+    # An outlier that a companion explains has its full weight, and pulls a refined point lens off.
+    if (single := race.light_curve.single).form in pool.champions:
+        best = ranked([refiner.costed(single), *(fit for fit in fits if fit.form == single.form)])
+        fits = [fit for fit in fits if fit.form != single.form] + best[:1]
+    return Candidates(fits, pool.penalty)
+
+
+def _contenders(pool: Candidates, reach: float = TUNING.race_reach) -> Candidates:
+    limit = pool.score(pool.best) + reach
     return Candidates(
         (fit for fit in pool.leaders(TUNING.most) if pool.score(fit) < limit), pool.penalty
     )
@@ -149,11 +169,17 @@ def _deeper_minima(refiner: Refiner, runner: Runner, pool: Candidates) -> list[F
     """The deepest minima near the leaders, and their twins, unless a single lens leads."""
     if not pool.best.form.family.contains:
         return []
-    rugged = [fit for fit in _contenders(pool).fits if fit.form.family.has_many_minima]
-    deepened = ranked(runner.map(refiner.deepen, rugged[: TUNING.deepened]), pool.penalty)
+    near, far = (
+        [fit for fit in _contenders(pool, reach).fits if fit.form.family.has_many_minima]
+        for reach in (TUNING.race_reach, TUNING.deep_reach)
+    )
+    # The leaders are often of one valley, and a rival may trail only for a shallow barrier.
+    rivals = distinct(far, TUNING.deepened, TUNING.unlike, pool.penalty)
+    chosen = list(dict.fromkeys(near[: TUNING.twinned] + rivals))
+    deepened = ranked(runner.map(refiner.deepen, chosen), pool.penalty)
     # The race may have merged a fit with its twin, or have moved it since.
     tasks = [
-        (fit, fit.form.family.twin_kinds, TUNING.twin_reach) for fit in deepened[: TUNING.twinned]
+        (fit, fit.form.family.twin_kinds, TUNING.deep_reach) for fit in deepened[: TUNING.twinned]
     ]
     return [*deepened, *itertools.chain(*runner.map(refiner.twins, tasks))]
 
@@ -175,7 +201,12 @@ def _unlike(chosen: list[Fit], trials: Candidates, limit: float) -> list[Fit]:
     """
     near = [fit for fit in trials.static().fits if trials.score(fit) < limit]
     new = [fit for fit in near if not any(are_alike(fit, old, TUNING.unlike) for old in chosen)]
-    return distinct(new, TUNING.revived, TUNING.unlike)
+    by_class = defaultdict[str, list[Fit]](list)
+    for fit in new:
+        by_class[fit.form.family.class_of(fit.values)].append(fit)
+    return [
+        fit for own in by_class.values() for fit in distinct(own, TUNING.revived, TUNING.unlike)
+    ]
 
 
 def _chosen(pool: Candidates, count: int, reach: float, spacing: float) -> list[Fit]:
