@@ -19,6 +19,14 @@ Search many events, each a file, a folder of files or a name in an archive. An
 event that fails is recorded and the rest go on. The same command resumes a run
 that was interrupted. The exit status is 1 if an event given gets no result.
 """
+_SUBMISSION = """\
+Put the solutions of a survey or a search into a project of microlens-submit, the
+tool of the Roman data challenge, with their probabilities, errors and epochs.
+"""
+_PRIORS = """\
+Each may be repeated. A dataset is given by its position from 0, or by its name,
+which is usually its file's without the suffix. name= sets another.
+"""
 _FILE_OPTIONS = """\
 a file, as NAME=VALUE after it (or before all files, for all of them):
   photometry=mag|flux  time_offset=2450000  columns=0,1,2  error=0.01
@@ -30,6 +38,8 @@ examples:
 _SEARCH_EXAMPLES = """\
   mulens search KMT-2018-BLG-0247
   mulens search ogle.dat moa.dat photometry=flux --coords "18:05:16 -28:53:42"
+  mulens search ogle.dat name=I spitzer.dat name=L observer=spitzer.eph \\
+      --coords "17:55:01 -29:02:50" --colour I L 1.3 0.05 --sample
 """
 _SURVEY_EXAMPLES = """\
   mulens survey season/* -o results --workers 8 --catalogue positions.csv
@@ -52,7 +62,7 @@ def mulens(arguments: Sequence[str] | None = None) -> int:
         options = commands[words[0]].parse_intermixed_args(rest)
         from mulens_astropy._commands import _searches
 
-        return (_searches.search if words[0] == "search" else _searches.survey)(options)
+        return int(getattr(_searches, words[0])(options))
 
     return run_command(command)
 
@@ -76,6 +86,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     add = search.add_argument
     add("words", nargs="*", metavar="FILE", help="photometry, a folder of it, or an event's name")
     _add_output(search, "where to write (default: mulens_search, numbered if that exists)")
+    add("--name", help="the event's name in the report (default: that of its files or folder)")
     add("--coords", help='the place on the sky, for parallax, as in "18:05:16 -28:53:42"')
     _add_search_options(search, "no limit")
 
@@ -93,7 +104,13 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     add("--catalogue", type=Path, metavar="FILE", help="a table of name, ra and dec, for parallax")
     add("--no-reports", action="store_true", help="write no HTML report for each event")
     _add_search_options(survey, "600")
-    return parser, {"search": search, "survey": survey}
+
+    submission = commands.add_parser(
+        "submission", help="fill a project for the Roman data challenge", description=_SUBMISSION
+    )
+    submission.add_argument("folder", type=Path, help="what mulens survey or mulens search wrote")
+    _add_output(submission, "the project, which is made if need be", required=True)
+    return parser, {"search": search, "survey": survey, "submission": submission}
 
 
 def _add_output(parser: argparse.ArgumentParser, text: str, required: bool = False) -> None:
@@ -110,8 +127,19 @@ def _add_search_options(parser: argparse.ArgumentParser, time_limit: str) -> Non
     limit = f"when to stop an event's search and keep what it has (default: {time_limit})"
     add("--time-limit", type=float, metavar="SECONDS", help=limit)
     add("--seed", type=int, help="the seed of the random starts (default: 0)")
+    add("--sample", action="store_true", help="sample the solutions, for intervals and evidences")
     add("--workers", type=int, metavar="N", help="the number of processes, or -1 for all cores")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
+    priors = parser.add_argument_group("priors", _PRIORS)
+    for flag, words, text in (
+        ("--colour", "A B VALUE ERROR", "the source's magnitude in dataset A less that in B"),
+        ("--blend", "DATASET FLUX ERROR", "a measured blend, in the dataset's units of flux"),
+        ("--blend-range", "DATASET LOW HIGH", "the limits of a blend, in the same units"),
+    ):
+        names = tuple(words.split())
+        priors.add_argument(
+            flag, nargs=len(names), metavar=names, action="append", default=[], help=text
+        )
 
 
 def _listed(text: str) -> list[str]:

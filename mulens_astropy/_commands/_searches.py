@@ -1,4 +1,4 @@
-"""What ``mulens search`` and ``mulens survey`` do."""
+"""What ``mulens search``, ``mulens survey`` and ``mulens submission`` do."""
 
 import argparse
 import itertools
@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mulens_astropy._commands._executors import chosen_executor
+from mulens_astropy._commands._priors import chosen_priors
 from mulens_astropy._commands._simulated import TITLE, simulated_event
 from mulens_astropy._commands._words import sort_words
 from mulens_astropy._warnings import warn
@@ -17,6 +18,7 @@ from mulens_astropy.survey import (
     Entry,
     EventFiles,
     Record,
+    Work,
     check_free,
     is_coordinates,
     left_out_by_name,
@@ -24,6 +26,8 @@ from mulens_astropy.survey import (
     read_catalogue,
     run_events,
     write_folder,
+    write_results,
+    write_submission,
 )
 
 _DEFAULT_FOLDER = "mulens_search"
@@ -43,6 +47,7 @@ def search(options: argparse.Namespace) -> int:
         name = ", ".join(part.name for part in parts[:3]) + " and others" * (len(parts) > 3)
     else:
         print(name := TITLE, flush=True)
+    name = options.name or name
     chosen = _chosen(options) | {"coords": options.coords} | given
     origin = "coords=" if given else "--coords"
     entry = Entry(name, [*parts] or [*simulated_event().datasets], chosen, origin)
@@ -53,9 +58,19 @@ def search(options: argparse.Namespace) -> int:
     print(printable(_NO_POSITION if position is None else f"Position: {position}."), flush=True)
     with chosen_executor(options) as executor:
         found = entry.search(datasets, position, executor=executor)
-    listing = repr(found).removeprefix("<SearchResult> ")
-    print(listing if found.table["viable"].any() else found.summary, flush=True)
-    write_folder(found, folder, name=name, overwrite=options.overwrite)
+        has_solution, posterior = found.table["viable"].any(), None
+        listing = repr(found).removeprefix("<SearchResult> ")
+        print(listing if has_solution else found.summary, flush=True)
+        if options.sample and has_solution:
+            # The search is safe on disk, whatever becomes of the sampling.
+            check_free(folder, options.overwrite)
+            write_results(found, folder, name)
+            posterior = entry.sample(found, executor=executor)
+            print(repr(posterior).removeprefix("<SampledPosterior> "), flush=True)
+    if posterior is None:
+        write_folder(found, folder, name=name, overwrite=options.overwrite)
+    else:
+        write_folder(posterior, folder, name=name, overwrite=True)
     print(f"Wrote {folder}. Open {folder / 'report.html'} in a browser.")
     return 0
 
@@ -82,14 +97,23 @@ def survey(options: argparse.Namespace) -> int:
         print("\n    ".join(lines), flush=True)
 
     chosen = {"time_limit": _SURVEY_TIME_LIMIT} | _chosen(options)
-    reports, folder = not options.no_reports, options.output
+    work, folder = Work(not options.no_reports, options.sample), options.output
     with chosen_executor(options) as executor:
-        summary = run_events(events, folder, executor, announce, chosen, reports, options.overwrite)
+        summary = run_events(events, folder, executor, announce, chosen, work, options.overwrite)
     print(", ".join(f"{count} {status}" for status, count in counts.items()), end=". ")
     others = len(summary) - len(events)
     earlier = f", which also has {others} from earlier runs" if others else ""
     print(f"The summary is {folder / 'summary.ecsv'}{earlier}.")
     return int(not counts.keys() <= set(FINISHED))
+
+
+def submission(options: argparse.Namespace) -> int:
+    """Fill a project of the data challenge's tool."""
+    project = write_submission(options.folder, options.output, overwrite=options.overwrite)
+    counts = [len(event.get_active_solutions()) for event in project.events.values()]
+    print(f"Wrote {options.output}. Events: {len(counts)}. Active solutions: {sum(counts)}.")
+    print("Use microlens-submit to set the team, the tier and the rest, and to export it.")
+    return 0
 
 
 def _read_words(
@@ -119,6 +143,7 @@ def _without(parts: list[EventFiles], reasons: dict[Path, str]) -> list[EventFil
 def _chosen(options: argparse.Namespace) -> dict[str, Any]:
     """The arguments of the search that the user gave."""
     values = {name: getattr(options, name) for name in _SEARCH_OPTIONS}
+    values["priors"] = chosen_priors(options) or None
     return {name: value for name, value in values.items() if value is not None}
 
 

@@ -16,6 +16,7 @@ from mulens_astropy.search._minima import local_minima
 from mulens_astropy.search._planets import planet_candidates
 from mulens_astropy.search._pools import AnyExecutor as AnyExecutor
 from mulens_astropy.search._pools import Pool as Pool
+from mulens_astropy.search._reasons import handicaps as handicaps
 from mulens_astropy.search._result import SearchResult
 from mulens_astropy.search._sampled import SampledPosterior
 from mulens_astropy.search._solution import Solution

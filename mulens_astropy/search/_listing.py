@@ -30,13 +30,13 @@ class SampledSolution(NamedTuple):
 
 
 def sampled_solutions(posterior: SampledPosterior) -> list[SampledSolution]:
-    """Those that were not merged into another, most probable first."""
+    """Those that have samples and were not merged into another, most probable first."""
     table, listed = posterior.table, []
     rows = np.flatnonzero(table["merged_into"] == np.arange(len(table))).tolist()
     for row, title in zip(rows, titles(table[rows]), strict=True):
-        samples = own_columns(posterior.samples_of(row))
-        probability, event = float(table["probability"][row]), posterior.found.events[row]
-        listed.append(SampledSolution(row, title, probability, event, samples))
+        if len(samples := posterior.samples_of(row)):  # a time limit may have left it none
+            probability, event = float(table["probability"][row]), posterior.found.events[row]
+            listed.append(SampledSolution(row, title, probability, event, own_columns(samples)))
     return sorted(listed, key=lambda one: -one.probability)
 
 

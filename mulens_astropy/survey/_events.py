@@ -13,7 +13,7 @@ from mulens_astropy._warnings import warn
 from mulens_astropy.archives import fetch
 from mulens_astropy.data import MulensData, options_from_text
 from mulens_astropy.exceptions import DataError, DataWarning, InputError, MulensError
-from mulens_astropy.search import SearchResult, digest, find_solutions
+from mulens_astropy.search import SampledPosterior, SearchResult, digest, find_solutions
 from mulens_astropy.survey._positions import Position, first_position, read_coordinates
 from mulens_astropy.survey._selection import (
     is_coordinates,
@@ -135,6 +135,11 @@ class Entry:
         if position is None:
             return found
         return replace(found, coverage=found.coverage | {"position": f"{position}."})
+
+    def sample(self, found: SearchResult, **more: Any) -> SampledPosterior:
+        """Sample what `search` gave, with the search's seed and time limit."""
+        shared = {name: self.options[name] for name in self.options.keys() & {"seed", "time_limit"}}
+        return found.sample(**shared | more)
 
     def data_digest(self) -> str:
         """A digest of the photometry, as far as it is known without loading anything."""

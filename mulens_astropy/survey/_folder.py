@@ -9,16 +9,24 @@ from astropy.table import Table
 
 from mulens_astropy._text import replace_file
 from mulens_astropy.exceptions import InputError
-from mulens_astropy.search import RESULT_FILE, SearchResult, result_bytes
+from mulens_astropy.search import (
+    POSTERIOR_FILE,
+    RESULT_FILE,
+    SampledPosterior,
+    SearchResult,
+    posterior_bytes,
+    result_bytes,
+)
+from mulens_astropy.survey._estimates import Result, search_of
 from mulens_astropy.survey._report import report_page
 from mulens_astropy.survey._submission import submission_rows, submission_text
 
 TABLE, REPORT, SUBMISSION = "solutions.ecsv", "report.html", "microlens_submit.csv"
-FILES = (TABLE, RESULT_FILE, SUBMISSION, REPORT)
+FILES = (TABLE, RESULT_FILE, POSTERIOR_FILE, SUBMISSION, REPORT)
 
 
 def write_folder(
-    found: SearchResult,
+    found: SearchResult | SampledPosterior,
     folder: str | os.PathLike[str],
     *,
     name: str | None = None,
@@ -31,14 +39,16 @@ def write_folder(
 
     Parameters
     ----------
-    found : `~mulens_astropy.search.SearchResult`
-        What `~mulens_astropy.search.find_solutions` returned.
+    found : `~mulens_astropy.search.SearchResult` or `~mulens_astropy.search.SampledPosterior`
+        What `~mulens_astropy.search.find_solutions` returned, or its samples. Those add the file
+        ``posterior.asdf``, and give the report its probabilities and intervals.
     folder : path
         Where to write. It is made if need be.
     name : str, optional
         The event's name, for the report and the CSV file. The default is that of the folder.
     overwrite : bool, optional
-        Whether to replace files of those names. Any other file is left alone.
+        Whether to replace files of those names, and remove an earlier result's samples. Any other
+        file is left alone.
 
     Examples
     --------
@@ -53,14 +63,33 @@ def write_folder(
     ...     sorted(os.listdir(folder))
     ['microlens_submit.csv', 'report.html', 'result.asdf', 'solutions.ecsv']
     """
-    if not isinstance(found, SearchResult):
-        raise InputError(f"found must be the result of find_solutions, not {found!r:.80}.")
+    if not isinstance(found, Result):
+        raise InputError(
+            f"found must be the result of find_solutions, or its samples, not {found!r:.80}."
+        )
     path = Path(folder).expanduser()
     check_free(path, overwrite)
     name = path.resolve().name if name is None else str(name)
     # The results are safe on disk before the report, which takes longest, is drawn.
-    write_files(path, result_files(found, name))
+    write_results(found, path, name)
     write_files(path, {REPORT: report_page(found, name).encode()})
+
+
+def write_results(result: Result, folder: Path, name: str) -> None:
+    """Write each file but the report."""
+    replace_files(folder, result_files(result, name))
+
+
+def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write some of a result's files, and remove the rest, which would describe an earlier one."""
+    write_files(folder, files)
+    for name in set(FILES) - files.keys():
+        (folder / name).unlink(missing_ok=True)
+
+
+def read_result(path: Path) -> Result:
+    """The samples in a folder, or else its search."""
+    return (SampledPosterior if (path / POSTERIOR_FILE).is_file() else SearchResult).read(path)
 
 
 def check_free(folder: Path, overwrite: bool, names: Sequence[str] = FILES) -> None:
@@ -78,14 +107,13 @@ def check_free(folder: Path, overwrite: bool, names: Sequence[str] = FILES) -> N
         )
 
 
-def result_files(found: SearchResult, name: str) -> dict[str, bytes]:
+def result_files(result: Result, name: str) -> dict[str, bytes]:
     """The content of each file but the report."""
-    submission = submission_text(submission_rows(found, name)).encode()
-    return {
-        RESULT_FILE: result_bytes(found),
-        TABLE: ecsv_bytes(found.table),
-        SUBMISSION: submission,
-    }
+    found = search_of(result)
+    files = {RESULT_FILE: result_bytes(found), TABLE: ecsv_bytes(found.table)}
+    if isinstance(result, SampledPosterior):
+        files[POSTERIOR_FILE] = posterior_bytes(result)
+    return files | {SUBMISSION: submission_text(submission_rows(result, name)).encode()}
 
 
 def ecsv_bytes(table: Table) -> bytes:

@@ -14,11 +14,12 @@ from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
 from mulens_astropy.exceptions import InputError
-from mulens_astropy.search import SearchResult
+from mulens_astropy.search import SampledPosterior
+from mulens_astropy.survey._estimates import Result, search_of, viable_estimates
 from mulens_astropy.survey._names import identifier, printable
 from mulens_astropy.survey._positions import Position
 
-RECORD = "status.json"
+EVENTS, RECORD = "events", "status.json"
 FORMAT, VERSION = "mulens_astropy.survey", 1
 # An event of any other status is searched again when the run resumes.
 FINISHED = ("done", "timed out")
@@ -28,7 +29,8 @@ _RESULT_COLUMNS = {"adequate": False, "n_viable": 0, "kind": "", "label": "", "e
 _NUMBERS = ("chi2", "delta_chi2_single", "t_0", "u_0", "t_E", "rho", "rho_limit", "s", "q", "alpha")
 _UNITS = {"t_0": u.day, "t_E": u.day, "alpha": u.deg, "cpu_time": u.s}
 _UNITS |= {"ra": u.deg, "dec": u.deg}
-_POSITION_COLUMNS = {"ra": math.nan, "dec": math.nan, "position_from": ""}
+_LAST_COLUMNS = {"ra": math.nan, "dec": math.nan, "position_from": "", "probability": math.nan}
+_LAST_COLUMNS |= {"sampled": False, "converged": False}
 
 
 @dataclass(frozen=True)
@@ -83,17 +85,21 @@ class Record:
         )
 
 
-def best_of(found: SearchResult, position: Position | None) -> dict[str, str | float]:
+def best_of(result: Result, position: Position | None) -> dict[str, str | float]:
     """The summary's values for a result."""
-    table, row = found.table, found.table[0]
+    found, viable = search_of(result), viable_estimates(result)
+    table, row = found.table, viable[0].row if viable else found.table[0]
     numbers = {
         name: float(u.Quantity(row[name]).value) for name in _NUMBERS if name in row.colnames
     }
     if singles := table["chi2"][table["kind"] == "1L1S"].tolist():
         numbers["delta_chi2_single"] = min(singles) - numbers["chi2"]
     best: dict[str, str | float] = {"adequate": bool(found.adequate)}
-    best["n_viable"] = int(table["viable"].sum())
-    if best["n_viable"]:
+    best["n_viable"] = len(viable)
+    if isinstance(result, SampledPosterior):
+        best |= {"sampled": True, "converged": result.converged}
+    if viable:
+        best["probability"] = viable[0].probability
         best |= {name: str(row[name]) for name in ("kind", "label", "effects")}
         best |= {name: value for name, value in numbers.items() if math.isfinite(value)}
     if position is None:
@@ -106,7 +112,7 @@ def summary_table(records: Iterable[Record]) -> QTable:
     """A row for each event."""
     results = _RESULT_COLUMNS | dict.fromkeys(_NUMBERS, math.nan)
     blank = {"event": "", "name": "", "status": "", **results, "cpu_time": 0.0, "message": ""}
-    blank |= _POSITION_COLUMNS
+    blank |= _LAST_COLUMNS
     rows = [
         (
             identifier(record.name),
@@ -115,7 +121,7 @@ def summary_table(records: Iterable[Record]) -> QTable:
             *(record.best.get(name, default) for name, default in results.items()),
             record.cpu_time,
             printable(record.message),
-            *(record.best.get(name, default) for name, default in _POSITION_COLUMNS.items()),
+            *(record.best.get(name, default) for name, default in _LAST_COLUMNS.items()),
         )
         for record in records
     ]

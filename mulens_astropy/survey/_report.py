@@ -1,119 +1,282 @@
-"""The report of a search: one HTML page that needs no other file, no script and no network."""
+"""The report of a search, and of any samples: what a referee would ask, in that order."""
 
-import base64
-import html
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import astropy.units as u
+import numpy as np
 from astropy.table import Row
 
 from mulens_astropy import __version__
 from mulens_astropy._warnings import record_warnings
-from mulens_astropy.exceptions import MulensError, MulensWarning
-from mulens_astropy.search import SearchResult
+from mulens_astropy.exceptions import MulensWarning
+from mulens_astropy.models import all_values
+from mulens_astropy.search import SampledPosterior, SearchResult, handicaps
 from mulens_astropy.survey import _figures
-from mulens_astropy.survey._names import printable
+from mulens_astropy.survey._estimates import Estimate, Result, search_of, viable_estimates
+from mulens_astropy.survey._html import (
+    definitions,
+    element,
+    figure,
+    measurement,
+    number,
+    page,
+    table,
+)
 from mulens_astropy.survey._positions import sexagesimal
+from mulens_astropy.tables import solution_table
 
 _MOST_RIVALS = 4
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1b1b1b; background: white;
-       max-width: 1100px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere; }
-h2 { border-bottom: 1px solid #ccc; margin-top: 1.8em; }
-img { max-width: 100%; }
-figure { margin: 1em 0; }
-figcaption, footer, .lost { color: #595959; }
-.summary { font-size: 1.15em; padding: 0.6em 1em; background: #eef4fa; }
-.summary.doubtful { background: #fdf0e0; }
-.wide { overflow-x: auto; }
-table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; }
-th, td { padding: 0.2em 0.6em; text-align: left; white-space: nowrap; }
-th { border-bottom: 1px solid #888; }
-tr:nth-child(even) { background: #f5f5f5; }
-dl { display: grid; grid-template-columns: max-content auto; gap: 0.2em 1.5em; }
-dt { font-weight: bold; }
-dd { margin: 0; }
-"""
-_MOST_SHOWN = 12  # solutions with a figure of their own
-_BRIEF = ("s", "q", "rho", "t_E", "u_0")
+_MOST_SHOWN = 11  # further solutions with a figure of their own
+_SIDE_BY_SIDE = 4  # solutions in one table of parameters
+_LEAST_GAIN = 1.0  # in chi2: a smaller gain by a less probable row needs no reason
+_BRIEF = ("t_E", "u_0", "s", "q", "rho", "pi_E")
+_EPOCHS = {"pi_E_N": "t_0_par", "ds_dt": "t_0_kep", "xi_period": "t_0_xi"}
 
 
-def report_page(found: SearchResult, name: str, warnings: Sequence[str] = ()) -> str:
-    """The page. All text passes through `_text`, since names and messages come from files."""
-    mood = "" if found.adequate and not found.timed_out else " doubtful"
+def report_page(result: Result, name: str, warnings: Sequence[str] = ()) -> str:
+    """The page."""
+    found, viable = search_of(result), viable_estimates(result)
+    shown = viable or [Estimate(found, 0)]
     parts = [
-        f"<h1>{_text(name)}</h1>",
-        f'<p class="summary{mood}">{_text(found.summary)}</p>',
-        *_overview(found),
-        *_solutions(found),
-        *_rivals(found),
+        element("h1", name),
+        *_verdict(result),
+        definitions(_facts(result).items()),
+        element("h2", _best_heading(found)),
+        *_solution(shown[0], with_band=True),
+        *_overview(result, viable),
+        *_parameters(result, shown),
+        *_posterior(result),
+        *_other_solutions(shown[1:]),
+        *_rivals(result, shown[0].index),
         *_trials(found),
         *_cleaning(found, warnings),
         "<h2>Coverage</h2>",
-        _definitions((_position(found) | found.coverage).items()),
+        definitions(pair for pair in found.coverage.items() if pair[0] not in ("position", "data")),
         f"<footer><p>Written by mulens_astropy {__version__}.</p></footer>",
     ]
-    head = [
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{_text(name)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
+    return page(name, parts)
+
+
+def _verdict(result: Result) -> Iterator[str]:
+    found = search_of(result)
+    if found.flags:  # whose sentences are in the summary
+        yield f"<p>Flags: {' '.join(element('span', name, 'flag') for name in found.flags)}</p>"
+    is_sound = found.adequate and not found.timed_out
+    yield element("p", found.summary, "summary" if is_sound else "summary doubtful")
+    if isinstance(result, SampledPosterior):
+        yield element("p", result.summary, "summary" if result.converged else "summary doubtful")
+
+
+def _best_heading(found: SearchResult) -> str:
+    if not found.table["viable"].any():
+        return "The best model, which is not viable"
+    return "The best solution" if found.adequate else "The best model, which does not fit"
+
+
+def _facts(result: Result) -> dict[str, str]:
+    found = search_of(result)
+    model, facts = found.events[0].model, {"position": "None was given."}
+    if model.coords is not None:
+        facts["position"] = found.coverage.get("position", f"{sexagesimal(model.coords)}.")
+        place = model.coords.galactic
+        facts["Galactic"] = f"l = {place.l.wrap_at('180d').deg:.3f}°, b = {place.b.deg:.3f}°"
+    facts["data"] = found.coverage["data"]
+    facts["dates"] = model.time_system
+    frames = [event.model.t_0_par for event in found.events if "pi_E_N" in event.model.param_names]
+    if frames:
+        facts["t_0_par"] = f"{frames[0]:.3f}, the epoch of the geocentric frame of any parallax"
+    # A class has none at all only if no solution of it was found, or sampled.
+    classes = [f"{name} {_probability(p)}" for name, p in result.probabilities.items() if p]
+    if classes:
+        doubt = " These are only among the models that were tried, none of which fits."
+        is_misfit = found.table["viable"].any() and not found.adequate
+        facts["probabilities"] = f"{'; '.join(classes)}.{doubt if is_misfit else ''}"
+    return facts
+
+
+def _overview(result: Result, viable: list[Estimate]) -> Iterator[str]:
+    found, is_sampled = search_of(result), isinstance(result, SampledPosterior)
+    lost = np.flatnonzero(~found.table["viable"]).tolist()
+    order = [one.index for one in viable] + lost
+    searched = [row.get("probability", math.nan) for row in found.table]
+    measured = {one.index: one.probability for one in viable if is_sampled}
+    betters = _betters(found.table["chi2"], order, len(viable))
+    columns: dict[str, list[Any]] = {"": [index + 1 for index in order]}
+    rows, first = found.table[order], found.table["chi2"][order[0]]
+    columns |= {name: rows[name].tolist() for name in ("label", "effects")}
+    columns["probability"] = [_probability(measured.get(k, searched[k])) for k in order]
+    columns["before sampling"] = [_probability(searched[k]) * (k in measured) for k in order]
+    columns["viable"] = ["yes" if row["viable"] else "no" for row in rows]
+    columns["χ²"] = [f"{row['chi2']:.1f}" for row in rows]
+    columns["Δχ²"] = [
+        f"{row['chi2'] - first:z.1f}" + " *" * (index in betters)
+        for index, row in zip(order, rows, strict=True)
     ]
-    return "\n".join([*head, *parts, "</body>\n</html>\n"])
+    columns |= {_heading(found, name): [_value(row, name) for row in rows] for name in _BRIEF}
+    yield "<h2>Solutions</h2>"
+    cells, faint = list(zip(*columns.values(), strict=True)), range(len(viable), len(order))
+    yield table(list(columns), cells, wrapped=("label", "effects"), faint=faint)
+    yield element(
+        "p",
+        "These are the best fits, in order of probability, which also weighs the priors and how "
+        "wide a range of parameters fits. Δχ² counts from the first row. χ² includes the "
+        "normalisation of each row's own noise, so it need not be near the number of points.",
+        "note",
+    )
+    if merged := sorted(set(range(len(found.table))) - set(order)):
+        numbers = ", ".join(str(index + 1) for index in merged)
+        yield element("p", f"Sampling showed that these rows are parts of others: {numbers}.")
+    if betters:
+        yield from _reasons(result, betters, measured)
 
 
-def _overview(found: SearchResult) -> Iterator[str]:
-    names = ["", "kind", "label", "effects", "χ²", "Δχ²", "probability", "viable"]
+def _betters(chi2: Sequence[float], order: list[int], n_viable: int) -> dict[int, int]:
+    """For each row that fits better than a leading one above it, the first of those."""
+    betters: dict[int, int] = {}
+    for place, index in enumerate(order):
+        for leader in order[: min(place, max(n_viable, 1))]:
+            if chi2[leader] - chi2[index] >= _LEAST_GAIN:
+                betters.setdefault(index, leader)
+    return betters
+
+
+def _reasons(result: Result, betters: dict[int, int], measured: dict[int, float]) -> Iterator[str]:
+    found, rows = search_of(result), []
+    has_galaxy = isinstance(result, SampledPosterior) and "lens_mass" in result.samples.colnames
+    for index, causes in handicaps(found, betters).items():
+        own, other = found.table[index], found.table[better := betters[index]]
+        gain, deficit = other["chi2"] - own["chi2"], own["score"] - other["score"]
+        if index in measured:
+            deficit = (
+                2 * math.log(measured[better] / measured[index]) if measured[index] else np.inf
+            )
+            causes = causes + ["the Galactic model weights it too"] * has_galaxy
+        cost = number(gain + deficit, ".1f")
+        rows.append([index + 1, f"{gain:.1f} over row {better + 1}", cost, "; ".join(causes)])
+    yield "<h3>* Why a lower χ² is less probable</h3>"
+    yield element(
+        "p",
+        "Each of these rows gains less in χ² than it loses by its priors and by the narrow range "
+        "of parameters that fits. The loss is in the same units, -2 ln of a probability. A further "
+        "body or motion also counts only if it changes the light curve clearly.",
+        "note",
+    )
+    yield table(["row", "gain", "loss", "reason"], rows, wrapped=("reason",))
+
+
+def _parameters(result: Result, shown: list[Estimate]) -> Iterator[str]:
+    found = search_of(result)
+    yield "<h2>Parameters</h2>"
+    if isinstance(result, SampledPosterior):
+        with record_warnings(MulensWarning):  # the page says at its top if they are rough
+            cells = solution_table(result, latex=False, min_probability=0)
+        names = [f"{row[0]} [{row[1]}]" if row[1] else row[0] for row in cells]
+        titles = [_figures.title(found, one.index) for one in shown if one.samples is not None]
+        titles.append("combined")
+        columns = {
+            title: ["" if cell == "-" else cell.replace("+/-", "±") for cell in cells[name]]
+            for title, name in zip(titles, cells.colnames[2:], strict=False)
+        }
+        note = "Medians and 68% intervals of the samples."
+    else:
+        keys = [name for name in found.table.colnames if f"{name}_err" in found.table.colnames]
+        keys += ["pi_E", *_EPOCHS.values()]
+        names = [_heading(found, key) for key in keys]
+        columns = {
+            _figures.title(found, one.index): [_estimate(one, key) for key in keys] for one in shown
+        }
+        note = (
+            "Best fits, with errors from the curvature of the posterior. They can be far off in a "
+            "curved valley, so sample the solutions for a paper."
+        )
+    yield element("p", f"{note} A limit is at 3 sigma.", "note")
+    for start in range(0, len(columns), _SIDE_BY_SIDE):
+        titles = list(columns)[start : start + _SIDE_BY_SIDE]
+        rows = zip(names, *(columns[title] for title in titles), strict=True)
+        yield table(["", *titles], [row for row in rows if any(row[1:])], wrapped=("",))
+
+
+def _posterior(result: Result) -> Iterator[str]:
+    if not isinstance(result, SampledPosterior):
+        return
+    yield "<h2>The samples</h2>"
+    names = ["solution", "ln (evidence times prior weight)", "effective samples", "converged"]
     rows = [
         [
-            number,
-            *(row[name] for name in ("kind", "label", "effects")),
-            *(f"{row[name]:.1f}" for name in ("chi2", "delta_chi2")),
-            _number(row.get("probability", math.nan), ".2g"),
-            "yes" if row["viable"] else "no",
-            *(_value(row, name, with_error=False) for name in _BRIEF),
+            _figures.title(result.found, one.index),
+            measurement(row["log_evidence"] + row["log_weight"], row["log_evidence_err"]),
+            number(row["n_effective"], ".0f"),
+            "yes" if row["converged"] else "no",
         ]
-        for number, row in enumerate(found.table, start=1)
+        for one in viable_estimates(result)
+        for row in [result.table[one.index]]
     ]
-    yield "<h2>Solutions</h2>"
-    headings = [*names, *(_heading(found, name) for name in _BRIEF)]
-    yield _table(headings, rows, faint=~found.table["viable"])
+    yield table(names, rows, wrapped=("solution",))
+    if "q" in result.samples.colnames and np.isfinite(result.samples["q"]).any():
+        yield figure(
+            partial(_figures.posterior_figure, result),
+            "The posterior in (s, q). Each solution has samples in proportion to its probability.",
+        )
 
 
-def _solutions(found: SearchResult) -> Iterator[str]:
-    viable = [index for index, row in enumerate(found.table) if row["viable"]]
-    yield f"<h2>{'The viable solutions' if viable else 'The best model, which is not viable'}</h2>"
-    if len(viable) > _MOST_SHOWN:
-        yield f"<p>These are the {_MOST_SHOWN} most probable of {len(viable)}.</p>"
-    for index in viable[:_MOST_SHOWN] or [0]:
-        row = found.table[index]
-        names = [name for name in row.colnames if f"{name}_err" in row.colnames]
-        values = {_heading(found, name): text for name in names if (text := _value(row, name))}
-        yield f"<h3>{_text(_figures.title(found, index))}</h3>"
-        yield _table(values, [list(values.values())])
-        effects = f" with {row['effects']}" if row["effects"] else ""
-        caption = f"{row['kind']}{effects}; χ² = {row['chi2']:.1f}."
-        yield _figure(partial(_figures.solution_figure, found, index), caption)
+def _other_solutions(others: list[Estimate]) -> Iterator[str]:
+    if others:
+        yield "<h2>The other viable solutions</h2>"
+    if len(others) > _MOST_SHOWN:
+        yield f"<p>These are the {_MOST_SHOWN} most probable of {len(others)}.</p>"
+    for one in others[:_MOST_SHOWN]:
+        yield from _solution(one, with_band=False)
 
 
-def _rivals(found: SearchResult) -> Iterator[str]:
+def _solution(one: Estimate, with_band: bool) -> Iterator[str]:
+    row = one.row
+    yield element("h3", _figures.title(one.found, one.index))
+    effects = f" with {row['effects']}" if row["effects"] else ""
+    caption = f"{row['kind']}{effects}; χ² = {row['chi2']:.1f}."
+    yield figure(partial(_figures.solution_figure, one, with_band), caption)
+    yield _fluxes(one)
+
+
+def _fluxes(one: Estimate) -> str:
+    fluxes, rows = one.fluxes(), []
+    kinds = [name for name in fluxes.colnames if name.startswith(("source_flux", "blend_flux"))]
+    kinds = [name for name in kinds if not name.endswith("_err")]
+    for row, data in zip(fluxes, one.event.datasets, strict=True):
+        magnitude = ""
+        if (source := row["source_flux"]) > 3 * np.nan_to_num(row["source_flux_err"]):
+            error = 2.5 / math.log(10) * row["source_flux_err"] / source
+            magnitude = measurement(data.zero_point - 2.5 * math.log10(source), error)
+        values = [measurement(row[name], row[f"{name}_err"]) for name in kinds]
+        labels = row["dataset"], data.band or "", row["n_points"]
+        is_difference = "difference" in str(data.meta.get("assumed"))
+        note = "The blend of difference fluxes means nothing." * is_difference
+        rows.append([*labels, *values, f"{data.zero_point:g}", magnitude, note])
+    names = ["dataset", "band", "points", *kinds, "zero point", "source [mag]", "note"]
+    return table(names, rows, wrapped=("dataset", "note"))
+
+
+def _rivals(result: Result, best: int) -> Iterator[str]:
+    found = search_of(result)
     kinds = found.table["kind"].tolist()
-    others = [kinds.index(kind) for kind in dict.fromkeys(kinds) if kind != kinds[0]]
-    rivals = sorted(list(dict.fromkeys([*others, *range(1, len(kinds))]))[:_MOST_RIVALS])
+    order = [one.index for one in viable_estimates(result)]
+    order += np.flatnonzero(~found.table["viable"]).tolist()
+    firsts = {kinds[index]: index for index in reversed(order)}
+    others = [index for index in order if index in firsts.values() and index != best]
+    rivals = sorted(list(dict.fromkeys([*others, *order[1:]]))[:_MOST_RIVALS], key=order.index)
     if not rivals:
         return
     yield "<h2>The rivals</h2>"
-    yield _figure(
-        partial(_figures.rivals_figure, found, rivals),
+    yield figure(
+        partial(_figures.rivals_figure, found, best, rivals),
         "The residuals of the best of each kind, and of the next in the table, on one scale. A "
         "rival's residuals follow the solid line if the first solution is right.",
     )
-    rival = kinds.index("1L1S") if "1L1S" in kinds and kinds[0] != "1L1S" else rivals[0]
-    yield _figure(
-        partial(_figures.cumulative_figure, found, rival),
+    rival = firsts["1L1S"] if "1L1S" in kinds and kinds[best] != "1L1S" else rivals[0]
+    yield figure(
+        partial(_figures.cumulative_figure, found, best, rival),
         f"Where the first solution gains on number {rival + 1} ({found.table['label'][rival]}). A "
         "real anomaly is a step that the datasets share.",
     )
@@ -124,7 +287,7 @@ def _trials(found: SearchResult) -> Iterator[str]:
     if not len(found.trials):
         yield "<p>No binary lens was fitted.</p>"
         return
-    yield _figure(
+    yield figure(
         partial(_figures.trials_figure, found),
         f"Where each of {len(found.trials)} fits of a binary lens stopped; poor ones were given up "
         "early. Stars are the rows of the table, filled if they are viable.",
@@ -137,74 +300,51 @@ def _cleaning(found: SearchResult, warnings: Sequence[str]) -> Iterator[str]:
     rows = [
         [
             *(row[name] for name in ("dataset", "n_good", "n_masked")),
-            _number(row["error_scale"], ".2f"),
-            _number(row["error_floor"].value, ".4f"),
+            number(row["error_scale"], ".2f"),
+            number(row["error_floor"].value, ".4f"),
             row["note"],
         ]
         for row in found.cleaning
     ]
-    yield _table(names, rows)
+    yield table(names, rows, wrapped=("dataset", "note"))
     datasets = found.events[0].datasets
     assumed = [(data.name, data.meta["assumed"]) for data in datasets if data.meta.get("assumed")]
     if assumed:
-        yield f"<h3>Assumed in reading the files</h3>{_definitions(assumed)}"
+        yield f"<h3>Assumed in reading the files</h3>{definitions(assumed)}"
     if warnings:
         yield "<h3>Warnings</h3>"
-        yield from (f"<p>{_text(text)}</p>" for text in warnings)
+        yield from (element("p", text) for text in warnings)
     credits = dict.fromkeys(data.meta["credit"] for data in datasets if data.meta.get("credit"))
-    yield from (f"<p>Credit: {_text(text)}</p>" for text in credits)
-
-
-def _position(found: SearchResult) -> dict[str, str]:
-    coords = found.events[0].model.coords
-    return {"position": "None was given." if coords is None else f"{sexagesimal(coords)}."}
+    yield from (element("p", f"Credit: {text}") for text in credits)
 
 
 def _heading(found: SearchResult, name: str) -> str:
-    unit = found.table[name].unit
+    unit = found.table[name].unit if name in found.table.colnames else None
     return f"{name} [{unit}]" if unit else name
 
 
-def _value(row: Row, name: str, with_error: bool = True) -> str:
-    """A parameter rounded to two digits of its error, or its limit; empty if the row lacks it."""
-    if f"{name}_limit" in row.colnames and math.isfinite(limit := row[f"{name}_limit"]):
+def _estimate(one: Estimate, name: str) -> str:
+    """A parameter with its error, or the reference epoch of an effect."""
+    model = one.event.model
+    for parameter, epoch in _EPOCHS.items():
+        if name == epoch:
+            return f"{getattr(model, name):.3f}" if parameter in model.param_names else ""
+    if name == "pi_E" and "pi_E_N" in model.param_names and (size := all_values(model)["pi_E"]):
+        error = one.error({key: one.row[key] / size for key in ("pi_E_N", "pi_E_E")})
+        return measurement(size, error)
+    return _value(one.row, name, one.error({name: 1.0}))
+
+
+def _value(row: Row, name: str, error: float = math.nan) -> str:
+    """A parameter or its limit; empty if the row lacks it."""
+    if math.isfinite(limit := row.get(f"{name}_limit", math.nan)):
         return f"< {limit:.2g}"
-    value, error = (u.Quantity(row[key]).value for key in (name, f"{name}_err"))
-    if not (with_error and 0 < error < math.inf):
-        return _number(value, ".3f" if name.startswith("t_0") else ".4g")
-    decimals = max(0, 1 - math.floor(math.log10(error)))
-    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
+    if name == "pi_E":
+        return number(math.hypot(row.get("pi_E_N", math.nan), row.get("pi_E_E", 0.0)), "#.3g")
+    form = ".3f" if name.startswith("t_0") else "#.3g" if name in ("q", "rho") else "#.4g"
+    return measurement(u.Quantity(row[name]).value, error, form)
 
 
-def _number(value: float, form: str) -> str:
-    return format(value, form) if math.isfinite(value) else ""
-
-
-def _figure(draw: Callable[[], bytes], caption: str) -> str:
-    """An image with its caption and its warnings, or else the reason why it cannot be drawn."""
-    try:
-        with record_warnings(MulensWarning) as warnings:
-            image = base64.b64encode(draw()).decode()
-    except MulensError as error:
-        return f"<p>This figure cannot be drawn. {_text(error)}</p>"
-    text = _text(" ".join([caption, *list(dict.fromkeys(warnings))[:3]]))
-    picture = f'<img alt="{_text(caption)}" src="data:image/png;base64,{image}">'
-    return f"<figure>{picture}<figcaption>{text}</figcaption></figure>"
-
-
-def _table(
-    headings: Iterable[str], rows: Sequence[Sequence[object]], faint: Sequence[bool] | None = None
-) -> str:
-    lines = ["<tr>" + "".join(f"<th>{_text(heading)}</th>" for heading in headings) + "</tr>"]
-    for index, row in enumerate(rows):
-        start = '<tr class="lost">' if faint is not None and faint[index] else "<tr>"
-        lines.append(start + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>")
-    return '<div class="wide"><table>\n' + "\n".join(lines) + "\n</table></div>"
-
-
-def _definitions(pairs: Iterable[tuple[object, object]]) -> str:
-    return f"<dl>{''.join(f'<dt>{_text(a)}</dt><dd>{_text(b)}</dd>' for a, b in pairs)}</dl>"
-
-
-def _text(value: object) -> str:
-    return html.escape(printable(value))
+def _probability(share: float) -> str:
+    """Two digits, but never a 1 for what is not certain."""
+    return "> 0.99" if share >= 0.995 else number(share, ".2g")

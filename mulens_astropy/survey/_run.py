@@ -5,24 +5,24 @@ from __future__ import annotations
 import contextlib
 import inspect
 import os
-import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import astropy.units as u
 from astropy.table import QTable
 
 from mulens_astropy._numbers import as_number
-from mulens_astropy._warnings import record_warnings, warn
+from mulens_astropy._warnings import warn
 from mulens_astropy.data import MulensData
-from mulens_astropy.exceptions import DataError, InputError, MulensError, MulensWarning
+from mulens_astropy.exceptions import DataError, InputError, MulensError
 from mulens_astropy.models import suggestion
 from mulens_astropy.search import (
     AnyExecutor,
     Pool,
     Progress,
+    SearchResult,
     check_progress,
     digest,
     find_solutions,
@@ -30,28 +30,27 @@ from mulens_astropy.search import (
 from mulens_astropy.survey._events import Entry, entries
 from mulens_astropy.survey._folder import (
     FILES,
-    REPORT,
     SUBMISSION,
     check_free,
     ecsv_bytes,
-    result_files,
+    read_result,
+    replace_files,
     write_files,
 )
 from mulens_astropy.survey._names import identifier
-from mulens_astropy.survey._records import FINISHED, FORMAT, RECORD, Record, best_of, summary_table
-from mulens_astropy.survey._report import report_page
-from mulens_astropy.survey._submission import submission_text
+from mulens_astropy.survey._records import EVENTS, FINISHED, FORMAT, RECORD, Record, summary_table
+from mulens_astropy.survey._submission import Row, read_rows, submission_rows, submission_text
+from mulens_astropy.survey._worker import Earlier, Outcome, Task, Work, explain
 
 # It takes a record, and the numbers of events that are finished, begun and, if known, in all.
 Announce = Callable[[Record, int, int, int | None], None]
 
-_SUMMARY, _EVENTS = "summary.ecsv", "events"
+_SUMMARY = "summary.ecsv"
 _DEFAULTS = {
     name: argument.default
     for name, argument in inspect.signature(find_solutions).parameters.items()
     if name not in ("datasets", "executor", "progress")
 }
-_LONGEST_MESSAGE, _MOST_WARNINGS = 500, 20
 _QUANTILES = (0.01, 0.3, 0.5, 0.99)
 
 
@@ -61,6 +60,7 @@ def search_events(
     *,
     executor: AnyExecutor = None,
     time_limit: float | u.Quantity | None = 600.0,
+    sample: bool = False,
     reports: bool = True,
     overwrite: bool = False,
     progress: Progress = True,
@@ -85,6 +85,9 @@ def search_events(
         Where to run, with one task for each event. The default is this thread.
     time_limit : float [s], Quantity or None, optional
         The time for each event after which no new fit starts. What it has found is then stored.
+    sample : bool, optional
+        Whether to sample each event's solutions too, with a time limit of the same length. Events
+        that the folder has without samples get them, and are not searched again.
     reports : bool, optional
         Whether to write an HTML report for each event.
     overwrite : bool, optional
@@ -93,7 +96,8 @@ def search_events(
         Whether to print a line for each event, or a function to call with the number of events
         that are finished and the number in all (so far, if ``events`` has no length).
     **options
-        Other arguments of `~mulens_astropy.search.find_solutions`, for all the events.
+        Other arguments of `~mulens_astropy.search.find_solutions`, for all the events, such as
+        ``priors`` on a colour or a blend.
 
     Returns
     -------
@@ -124,7 +128,8 @@ def search_events(
             print(record.progress_line(count, total), flush=True)
 
     options |= {"time_limit": time_limit}
-    return run_events(events, folder, executor, announce, options, bool(reports), bool(overwrite))
+    work = Work(bool(reports), bool(sample))
+    return run_events(events, folder, executor, announce, options, work, bool(overwrite))
 
 
 def run_events(
@@ -133,7 +138,7 @@ def run_events(
     executor: AnyExecutor,
     announce: Announce,
     options: dict[str, Any],
-    reports: bool,
+    work: Work,
     overwrite: bool,
 ) -> QTable:
     """`search_events`, with a function that is told of each event's record."""
@@ -144,7 +149,7 @@ def run_events(
     with contextlib.suppress(DataError):  # the search checks its options before it counts points
         shared: dict[str, Any] = options | {"starts": ()}  # which may need an event's own coords
         find_solutions(MulensData.from_fluxes([2460000.0], [1.0], 1.0), progress=False, **shared)
-    pool, waiting = Pool(_Search(reports), executor), _checked(entries(events))
+    pool, waiting = Pool(work, executor), _checked(entries(events))
     total = None
     if isinstance(events, Sized):  # so a mistake is found before any work is done
         waiting, total = iter(list(waiting)), len(events)
@@ -152,8 +157,8 @@ def run_events(
     try:
         with pool:
             # A worker that dies takes other events with it, so each lost one is tried again alone.
-            lost: list[_Task] = []
-            tasks = run.tasks(waiting, options)
+            lost: list[Task] = []
+            tasks = run.tasks(waiting, options, work.sample)
             pool.run(tasks, run.keep, lambda task, error: lost.append(task))
             for task in lost:
                 pool.run([task], run.keep, run.keep_loss)
@@ -164,46 +169,6 @@ def run_events(
             run.write_summary()
             raise
     return summary
-
-
-class _Task(NamedTuple):
-    entry: Entry
-    digests: dict[str, str]
-
-
-class _Outcome(NamedTuple):
-    record: Record
-    files: dict[str, bytes]
-
-
-@dataclass(frozen=True)
-class _Search:
-    """All that a worker does for one event."""
-
-    reports: bool
-
-    def __call__(self, task: _Task) -> _Outcome:
-        (entry, digests), start = task, time.thread_time()
-        files: dict[str, bytes] = {}
-        with record_warnings(MulensWarning) as texts:
-            try:
-                datasets, position = entry.load()
-                found = entry.search(datasets, position, progress=False)
-                files = result_files(found, entry.name)
-                status = "timed out" if found.timed_out else "done"
-                best = best_of(found, position)
-                record = Record(entry.name, status, found.summary, digests, best=best)
-            except Exception as error:  # one event must not end the run, whatever the cause
-                record = Record(entry.name, "failed", _explain(error), digests)
-        warnings = list(dict.fromkeys(texts))[:_MOST_WARNINGS]
-        if self.reports and record.status in FINISHED:
-            try:
-                files[REPORT] = report_page(found, entry.name, warnings).encode()
-            except Exception as error:  # the result stands without it
-                message = f"{record.message} The report could not be drawn. {_explain(error)}"
-                record = replace(record, message=message)
-        seconds = round(time.thread_time() - start, 3)
-        return _Outcome(replace(record, cpu_time=seconds, warnings=warnings), files)
 
 
 class _Run:
@@ -218,12 +183,14 @@ class _Run:
         summary = folder / _SUMMARY
         is_ours = summary.is_file() and _is_summary(summary)
         check_free(folder, overwrite or is_ours, (_SUMMARY, SUBMISSION))
-        check_free(folder / _EVENTS, overwrite, ())
+        check_free(folder / EVENTS, overwrite, ())
         if not is_ours:
             write_files(folder, {_SUMMARY: ecsv_bytes(summary_table([]))})
 
-    def tasks(self, waiting: Iterable[Entry], options: dict[str, Any]) -> Iterator[_Task]:
-        """The events that need a search. The others are counted on the way."""
+    def tasks(
+        self, waiting: Iterable[Entry], options: dict[str, Any], sample: bool
+    ) -> Iterator[Task]:
+        """The events that need a search or samples. The others are counted on the way."""
         for given in waiting:
             entry = replace(given, options=options | given.options)
             self._records[identifier(entry.name)] = None
@@ -233,15 +200,16 @@ class _Run:
                 digests = {}
             try:
                 stored = self._stored(entry.name, digests)
+                earlier = self._unsampled(stored) if sample and stored is not None else None
             except (InputError, OSError) as error:
                 warn(f"{entry.name!r} is skipped. {error}")
-                stored = Record(entry.name, "skipped", str(error))
-            if stored is None:
-                yield _Task(entry, digests)
+                stored, earlier = Record(entry.name, "skipped", str(error)), None
+            if stored is None or earlier is not None:
+                yield Task(entry, digests, earlier)
             else:
                 self._count(stored)
 
-    def keep(self, task: _Task, outcome: _Outcome) -> None:
+    def keep(self, task: Task, outcome: Outcome) -> None:
         """Write an event's files. Its record comes last, and so vouches for them."""
         (record, files), folder = outcome, self._place(task.entry.name)
         if not files and any(os.path.lexists(folder / name) for name in FILES):
@@ -251,30 +219,48 @@ class _Run:
         if files:
             unfinished = Record(record.name, "interrupted", "Its files were being written.")
             write_files(folder, {RECORD: unfinished.to_bytes()})
-            for name in set(FILES) - files.keys():
-                (folder / name).unlink(missing_ok=True)  # it would describe an earlier result
-        write_files(folder, files | {RECORD: record.to_bytes()})
+            replace_files(folder, files)
+        write_files(folder, {RECORD: record.to_bytes()})
         self._count(record)
 
-    def keep_loss(self, task: _Task, error: BaseException) -> None:
+    def keep_loss(self, task: Task, error: BaseException) -> None:
         """Record an event for which the executor gave no result."""
-        message = f"Its worker died, or could not be sent the event. {_explain(error)}"
-        self.keep(task, _Outcome(Record(task.entry.name, "failed", message, task.digests), {}))
+        message = f"Its worker died, or could not be sent the event. {explain(error)}"
+        self.keep(task, Outcome(Record(task.entry.name, "failed", message, task.digests), {}))
 
     def write_summary(self) -> QTable:
         """Rebuild the files that cover all the events."""
-        for path in sorted((self._folder / _EVENTS).glob(f"*/{RECORD}")):
+        for path in sorted((self._folder / EVENTS).glob(f"*/{RECORD}")):
             if self._records.get(path.parent.name) is None:
                 with contextlib.suppress(InputError):
                     self._records[path.parent.name] = Record.read(path.parent)
         records = [record for record in self._records.values() if record is not None]
-        lines = [submission_text([]).encode()]
-        for record in records:
-            if (path := self._place(record.name) / SUBMISSION).is_file() and self._is_whole(record):
-                lines.append(path.read_bytes().partition(b"\n")[2])
-        summary = summary_table(records)
-        write_files(self._folder, {_SUMMARY: ecsv_bytes(summary), SUBMISSION: b"".join(lines)})
+        rows = (row for record in records if self._is_whole(record) for row in self._rows(record))
+        summary, submission = summary_table(records), submission_text(rows).encode()
+        write_files(self._folder, {_SUMMARY: ecsv_bytes(summary), SUBMISSION: submission})
         return summary
+
+    def _rows(self, record: Record) -> Sequence[Row]:
+        """An event's rows for the data challenge."""
+        path = self._place(record.name) / SUBMISSION
+        rows = read_rows(path.read_text("utf-8", "replace")) if path.is_file() else []
+        # Release 0.2.0 put some parameters in notes that were too long for the tool.
+        if any("Further parameters" in (row.get("notes") or "") for row in rows):
+            with contextlib.suppress(InputError, OSError):
+                return list(submission_rows(read_result(path.parent), record.name))
+        return rows
+
+    def _unsampled(self, record: Record) -> Earlier | None:
+        """A finished search that has solutions to sample, and no samples."""
+        if record.best.get("sampled") or not record.best.get("n_viable"):
+            return None
+        found = SearchResult.read(self._place(record.name))
+        if not found.probabilities:
+            raise InputError(
+                "Its result is from release 0.2.0, which had no posterior to sample. Ask to "
+                "overwrite it (overwrite=True, or --overwrite)."
+            )
+        return Earlier(found, record)
 
     def _is_whole(self, record: Record) -> bool:
         """Whether an event's folder has a result, which a skipped or failed search leaves there."""
@@ -285,7 +271,7 @@ class _Run:
         return stored is not None and stored.status in FINISHED
 
     def _place(self, name: str) -> Path:
-        return self._folder / _EVENTS / identifier(name)
+        return self._folder / EVENTS / identifier(name)
 
     def _stored(self, name: str, digests: dict[str, str]) -> Record | None:
         """The record of a finished search of this event. Raise if another's files are there."""
@@ -341,11 +327,3 @@ def _is_summary(path: Path) -> bool:
     with path.open("rb") as stream:
         header = b"".join(line for line in stream if line.startswith(b"#"))
     return f"format: {FORMAT}".encode() in header
-
-
-def _explain(error: BaseException) -> str:
-    """An error's message, with its type if it is not one that the user should expect."""
-    kind = "" if isinstance(error, MulensError | OSError) else f"{type(error).__name__}: "
-    if isinstance(error, MemoryError):
-        kind = "There is not enough memory. "
-    return " ".join(f"{kind}{error}".split())[:_LONGEST_MESSAGE]

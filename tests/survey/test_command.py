@@ -39,6 +39,8 @@ def test_with_no_files_it_searches_a_simulated_event_and_numbers_its_folder(caps
     Path("mulens_search").touch()
     assert mulens(["search", *QUICK]) == 0
     assert capsys.readouterr().out.startswith("Simulated data")
+    assert mulens(["search", "one", "--name", "My event", *QUICK]) == 0
+    assert "<h1>My event</h1>" in Path("mulens_search_3/report.html").read_text(encoding="utf-8")
     assert "Simulated data" in Path("mulens_search_2/report.html").read_text(encoding="utf-8")
 
 
@@ -72,6 +74,11 @@ def test_an_event_name_goes_to_the_archives_which_give_its_coords(monkeypatch):
         (["search", "one", "t_E=20"], "t_E= is not an option"),
         (["search", "one", "--kinds", "planet"], "kinds must be"),
         (["search", "one", "--workers", "0"], "workers"),
+        (["search", "one", *QUICK, "--blend", "b", "0", "1"], "one of the names ['a']"),
+        (["search", "one", "--colour", "0", "1", "red", "1"], "two finite numbers"),
+        (["search", "one", "--blend", "0", "1", "0"], "must be above 0"),
+        (["survey", "one", "-o", "out", "--blend-range", "0", "1", "-1"], "LOW below HIGH"),
+        (["search", "one", "--blend", "0", "0", "1", "--blend-range", "0", "0", "1"], "two priors"),
         (["survey", "one", "-o", "out", "--catalogue", "short.dat"], "columns name, ra and dec"),
     ],
 )

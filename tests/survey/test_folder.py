@@ -5,7 +5,6 @@ import csv
 import dataclasses
 import io
 import json
-from html.parser import HTMLParser
 from pathlib import Path
 
 import asdf
@@ -19,6 +18,7 @@ from mulens_astropy.search import SearchResult
 from mulens_astropy.survey._names import identifier
 from mulens_astropy.survey._submission import submission_rows
 from tests.survey.events import HOSTILE, PLANET
+from tests.survey.pages import Page
 
 
 @pytest.fixture(scope="module")
@@ -97,26 +97,11 @@ def test_other_files_are_refused_by_name(folder, tmp_path):
             SearchResult.read(tmp_path / f"{name}.asdf")
 
 
-class Page(HTMLParser):
-    def __init__(self, text):
-        super().__init__()
-        self.tags, self.links, self.texts = set(), [], []
-        self.feed(text)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, text):
-        self.texts.append(text)
-
-
 def test_the_report_is_complete_and_self_contained_and_names_stay_text(found, folder):
     page = Page((folder / "report.html").read_text(encoding="utf-8"))
     assert "script" not in page.tags
-    assert (
-        page.texts.count(HOSTILE) == 5
-    )  # title, heading, cleaning, and the assumption with its name
+    # The title, the heading, the cleaning, the assumption with its name, and each table of fluxes
+    assert page.texts.count(HOSTILE) == 5 + found.table["viable"].sum()
     assert {found.summary, *found.coverage.values(), *found.table["label"]} <= set(page.texts)
     assert len(page.links) == found.table["viable"].sum() + 3
     for link in page.links:

@@ -104,12 +104,28 @@ def test_other_results_and_other_files_are_not_overwritten_unasked(tmp_path):
         search_events([path], tmp_path, **QUICK)
 
 
+@pytest.mark.filterwarnings("ignore::asdf.exceptions.AsdfPackageVersionWarning")  # an older asdf
+def test_an_old_folder_has_its_long_notes_mended_and_is_not_sampled(tmp_path):
+    (folder := tmp_path / "events" / "a").mkdir(parents=True)
+    shutil.copy(Path(__file__).with_name("status_version_1.json"), folder / "status.json")
+    shutil.copy(Path(__file__).with_name("result_version_1.asdf"), folder / "result.asdf")
+    (folder / "microlens_submit.csv").write_text("event_id,notes\na,Further parameters\n")
+    with pytest.warns(MulensWarning, match="no posterior to sample"):
+        search_events({"a": interrupt}, tmp_path, sample=True, **QUICK)
+    with (tmp_path / "microlens_submit.csv").open() as stream:
+        (row,) = csv.DictReader(stream)
+    assert (round(float(row["tE"])), row["notes"][:25]) == (20, "relative_probability = 1.")
+
+
 def test_a_record_of_version_1_resumes_and_a_later_one_is_refused(tmp_path):
     record = tmp_path / "events" / "a" / "status.json"
     record.parent.mkdir(parents=True)
     shutil.copy(Path(__file__).with_name("status_version_1.json"), record)
+    record.with_name("microlens_submit.csv").write_text("event_id,tE,notes\na,20.5,Event a\n")
     summary = search_events({"a": interrupt}, tmp_path, **QUICK)
     assert (summary["status"][0], round(summary["t_E"][0].value)) == ("done", 20)
+    with (tmp_path / "microlens_submit.csv").open() as stream:
+        assert [(row["tE"], row["t_0_xi"]) for row in csv.DictReader(stream)] == [("20.5", "")]
     record.write_text(json.dumps(json.loads(record.read_text()) | {"version": 2}))
     with pytest.warns(MulensWarning, match="Upgrade"):
         search_events({"a": interrupt}, tmp_path, **QUICK)
