@@ -11,7 +11,7 @@ from typing import Any
 from astropy.io import registry
 from astropy.table import QTable
 
-_PAGE_WIDTH = 94  # the letters that fit on a journal's page beside the names and the units
+_PAGE_WIDTH = 91  # the letters that fit on a journal's page beside the names and the units
 # What takes no room. A subscript lies under a superscript, or is small.
 _MARKUP = re.compile(r"_\{.*?\}|[$\\{}^]")
 
