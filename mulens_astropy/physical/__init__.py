@@ -20,14 +20,25 @@ from mulens_astropy.physical._frames import (
     to_geocentric,
     to_heliocentric,
 )
+from mulens_astropy.physical._galaxy import SimulatedEvents as SimulatedEvents
+from mulens_astropy.physical._imaging import Extinction as Extinction
+from mulens_astropy.physical._imaging import LensMagnitudes as LensMagnitudes
+from mulens_astropy.physical._lenses import ENOUGH_SAMPLES as ENOUGH_SAMPLES
+from mulens_astropy.physical._lenses import FEWEST_SAMPLES as FEWEST_SAMPLES
+from mulens_astropy.physical._lenses import NO_LENS as NO_LENS
+from mulens_astropy.physical._lenses import Galaxy as Galaxy
+from mulens_astropy.physical._lenses import Lenses as Lenses
+from mulens_astropy.physical._lenses import Samples as Samples
 from mulens_astropy.physical._limits import LowerLimit, UpperLimit
 from mulens_astropy.physical._limits import limit_if_unmeasured as limit_if_unmeasured
+from mulens_astropy.physical._matching import DRAWS as DRAWS
 from mulens_astropy.physical._posterior import galactic_posterior, solution_weights
 from mulens_astropy.physical._red_clump import ColourMagnitude, deredden, red_clump
 from mulens_astropy.physical._red_clump import read_catalogue as read_catalogue
 from mulens_astropy.physical._red_clump import read_pair as read_pair
 from mulens_astropy.physical._relations import KAPPA, lens_distance, lens_mass, projected_separation
 from mulens_astropy.physical._source_size import mu_rel, theta_E, theta_star
+from mulens_astropy.physical._source_size import radius_samples as radius_samples
 from mulens_astropy.physical._system import LensSystem
 from mulens_astropy.physical._weights import check_weights as check_weights
 from mulens_astropy.physical._weights import percentiles as percentiles

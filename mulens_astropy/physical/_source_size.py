@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from mulens_astropy._warnings import warn
 from mulens_astropy.exceptions import AccuracyWarning, InputError
 from mulens_astropy.kernels.jit import Floats
-from mulens_astropy.physical._inputs import check_shapes, over_samples, positive
+from mulens_astropy.physical._inputs import check_shapes, over_samples, positive, require
 from mulens_astropy.physical._limits import LowerLimit, UpperLimit, limit_if_unmeasured
 from mulens_astropy.physical._samples import duration, generator, magnitudes, plain_samples
 from mulens_astropy.physical._stars import AB_MINUS_VEGA, BANDS, check_system, surface_brightness
@@ -230,6 +230,13 @@ def mu_rel(*, theta_E: u.Quantity | LowerLimit, t_E: ArrayLike) -> u.Quantity | 
     angle, time = positive(theta_E, u.mas, "theta_E"), duration(t_E, "t_E")
     check_shapes(theta_E=angle, t_E=time)
     return (angle / time).to(u.mas / u.yr)
+
+
+def radius_samples(theta_star: u.Quantity) -> Floats:
+    """Return a flat array of the source's angular radius, in mas."""
+    values = plain_samples(positive(theta_star, u.mas, "theta_star")).value.ravel()
+    require(values.size > 0, "theta_star must have at least one sample")
+    return values
 
 
 def _choose_relation(

@@ -5,19 +5,25 @@ from __future__ import annotations
 import html
 import numbers
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from astropy.coordinates import SkyCoord
 from astropy.table import QTable, Table
+from astropy.units import Quantity
+from numpy.typing import ArrayLike
 
 from mulens_astropy.exceptions import InputError
+from mulens_astropy.physical import Extinction, LensMagnitudes
 from mulens_astropy.sampling import resample
 from mulens_astropy.search._sampling.modes import Run
 from mulens_astropy.search._sampling.rounds import form_of
 from mulens_astropy.search._stored import posterior_bytes, read_posterior, write_file
+from mulens_astropy.search._with_lens import with_lens
 
 if TYPE_CHECKING:
     from mulens_astropy.search._result import SearchResult
@@ -110,6 +116,90 @@ class SampledPosterior:
         if not isinstance(row, numbers.Integral) or not 0 <= row < len(self.table):
             raise InputError(f"row must be from 0 to {len(self.table) - 1}, not {row!r:.40}.")
         return self._pool[self._pool["solution"] == self.table["merged_into"][row]]
+
+    def with_lens(
+        self,
+        *,
+        theta_star: Quantity | None = None,
+        lens_magnitudes: LensMagnitudes | None = None,
+        extinction: Extinction | None = None,
+        mu_rel_helio_N: Quantity | None = None,
+        mu_rel_helio_E: Quantity | None = None,
+        mu_rel_helio: Quantity | None = None,
+        coords: SkyCoord | str | None = None,
+        remnants: bool = False,
+        simulated_events: Table | Mapping[str, ArrayLike] | None = None,
+        seed: int | None = 0,
+    ) -> SampledPosterior:
+        """Add the lens's mass and distance, and weight the solutions by a Galactic model.
+
+        The model takes the place of the search's priors on ``t_E``, on the parallax and, given
+        `theta_star`, on ``t_star`` (:doc:`/lens_mass`). It needs the ``galaxy`` extra. A probable
+        solution is sampled further if the weights leave it few effective samples.
+
+        Parameters
+        ----------
+        theta_star : `~astropy.units.Quantity`, optional
+            The angular radius of the first source, or any number of samples of it. Values that were
+            computed from the source's flux in each row of `samples` keep their link to that flux.
+        lens_magnitudes, extinction : dict, optional
+            The lens's own light, as for `~mulens_astropy.physical.galactic_posterior`. Its samples
+            are independent of the light curve's.
+        mu_rel_helio_N, mu_rel_helio_E, mu_rel_helio : `~astropy.units.Quantity`, optional
+            A measured heliocentric proper motion, as for that function.
+        coords : `~astropy.coordinates.SkyCoord` or str, optional
+            The event's position, if the search had none.
+        remnants : bool, optional
+            Whether the lens may be a white dwarf, a neutron star or a black hole.
+        simulated_events : `~astropy.table.Table` or dict, optional
+            Another Galactic model, as for that function, with both components of the motion.
+        seed : int or None, optional
+            The seed of the model's events and of the draws.
+
+        Returns
+        -------
+        SampledPosterior
+            With new probabilities, and samples that also have ``theta_E``, ``mu_rel``, the total
+            ``lens_mass``, ``lens_distance`` and ``source_distance``. A companion has
+            ``host_mass``, ``planet_mass`` and ``projected_separation``; a second one's end in
+            ``_2``.
+
+        Warns
+        -----
+        AccuracyWarning
+            If a solution with a probability over 5% is left with under 100 effective samples.
+
+        Examples
+        --------
+        With a toy Galaxy in place of genulens:
+
+        >>> import astropy.units as u
+        >>> import numpy as np
+        >>> import mulens_astropy as mu
+        >>> lens = mu.PointLens(t_0=2460000, u_0=0.1, t_E=20)
+        >>> data = mu.simulate(lens, range(2459950, 2460050), mag_err=0.02, seed=1)
+        >>> found = mu.search.find_solutions(data, kinds=["1L1S"], effects=[], progress=False)
+        >>> rng, n = np.random.default_rng(1), 20_000
+        >>> north, east = rng.normal(0, 5, (2, n)) * u.mas / u.yr
+        >>> toy = {"lens_mass": rng.lognormal(-1, 0.8, n) * u.M_sun, "source_distance": 8.5 * u.kpc,
+        ...        "lens_distance": rng.triangular(0, 8, 8.4, n) * u.kpc,
+        ...        "mu_rel_N": north, "mu_rel_E": east}
+        >>> posterior = found.sample(progress=False)
+        >>> paper = posterior.with_lens(coords="17:55:23.5 -30:12:26", simulated_events=toy)
+        >>> print(np.median(paper.samples["lens_mass"]).round(1))
+        0.3 solMass
+        """
+        return with_lens(
+            self,
+            theta_star,
+            coords,
+            lens_magnitudes=lens_magnitudes,
+            extinction=extinction,
+            motion=(mu_rel_helio, mu_rel_helio_N, mu_rel_helio_E),
+            remnants=remnants,
+            simulated_events=simulated_events,
+            seed=seed,
+        )
 
     def write(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Store the posterior, with its search and all that is needed to resume, in one ASDF file.

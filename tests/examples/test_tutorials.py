@@ -2,7 +2,6 @@
 
 import json
 import re
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -117,18 +116,19 @@ def test_the_search_finds_the_close_and_the_wide_planet(run):
     assert found.cleaning["error_scale"][0] == pytest.approx(1 / 0.6, rel=0.15)
 
 
-def test_the_paper_is_written_without_genulens(run, monkeypatch, tmp_path, capsys):
-    monkeypatch.setitem(sys.modules, "genulens", None)
-    solutions = run("from_files_to_paper", "--quick")["solutions"]
-    assert "mulens_astropy[galaxy]" in capsys.readouterr().out
+def test_the_paper_has_the_simulated_planet(run, tmp_path, capsys):
+    pytest.importorskip("genulens", reason="the galaxy extra is not installed")
+    samples = run("from_files_to_paper")["paper"].samples
+    assert "The samples have converged" in capsys.readouterr().out
 
-    samples, derived = next(iter(solutions.values()))
-    assert np.median(samples["t_E"].value) == pytest.approx(10, abs=0.4)
-    assert np.median(samples["q"]) == pytest.approx(6e-5, rel=0.5)
-    assert np.median(derived["theta_star"].value) == pytest.approx(0.82, rel=0.1)
-    table = (tmp_path / "paper" / "solutions.tex").read_text()
-    assert re.search(r"\$q\$ & \$10\^\{-5\}\$ & \$\d\.\d", table)
-    assert "KMTC & I &" in (tmp_path / "paper" / "datasets.tex").read_text()
+    # The source has I = 19.56, and so a radius of 1.04 uas. Its rho of 0.003 is barely seen.
+    assert np.median(samples["theta_star"].value) == pytest.approx(1.04, rel=0.05)
+    low, high = np.percentile(samples["theta_E"].value, [0.5, 99.5])
+    assert 0.1 < low < 1.04 / 3 < high < 0.8
+    assert np.median(samples["planet_mass"] / samples["host_mass"]).to_value("") == pytest.approx(
+        1e-3, rel=0.25
+    )
+    assert r"$M_{\mathrm{planet}}$" in (tmp_path / "paper" / "solutions.tex").read_text()
     assert (tmp_path / "paper" / "light_curve.pdf").read_bytes().startswith(b"%PDF")
 
 
