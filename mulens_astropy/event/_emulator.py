@@ -23,36 +23,40 @@ from mulens_astropy.event._photometry import Photometry
 from mulens_astropy.event._solve import LinearSolve
 from mulens_astropy.event._survey_noise import Noise
 from mulens_astropy.exceptions import ParameterError
-from mulens_astropy.kernels.jit import Floats, Integers
+from mulens_astropy.kernels.jit import Booleans, Floats, Integers
 from mulens_astropy.models import Values
 
 # The chi2 that interpolation may miss between two nodes, for a model within ``_NEAR`` in chi2 of
 # the reference. It grows in proportion for one that is farther.
 _TOLERANCE, _NEAR = 3e-4, 20.0
+_OUTLIER_TOLERANCE = 0.1  # the scatter in a dataset's chi2 that may come from holding its outliers
 _FIRST_NODES, _MOST_NODES = 12, 400
 
 
-def emulate(event: Event, objective: Objective, probes: Floats) -> Objective:
+def emulate(event: Event, objective: Objective, probes: Floats, is_robust: bool) -> Objective:
     """An objective that is an event's own, up to a constant, near its start and some vectors.
 
-    It has values and samples, but no residuals or derivatives. The event must have photometry
-    alone, with no trends, and with no noise model but a fixed `SurveyNoise`.
+    If it ``is_robust``, a dataset whose outliers differ among those is not reduced, which is
+    slower. The event must have photometry alone, no trends, and no noise but a fixed `SurveyNoise`.
     """
     posterior, photometry = objective._posterior, event._present()[0].photometry
     evaluator, solver = posterior.likelihood.evaluator, posterior.likelihood.solver
     start = posterior.values(posterior.variables.start)
-    reference, others = evaluator.magnify(start), []
+    reference, others, misses = evaluator.magnify(start), [], [np.zeros(len(photometry))]
     noise, fluxes = solver.noise_about(reference, start)
 
-    def chi2(basis: Basis, values: Values) -> float:
-        residuals = solver.solve_whitened(noise.whiten(solver.design(basis)), values).residuals
-        return float(residuals @ residuals)
+    def squares(basis: Basis, values: Values) -> Floats:
+        return solver.solve_whitened(noise.whiten(solver.design(basis)), values).residuals ** 2
 
-    least = chi2(reference, start)
+    least = squares(reference, start)
     for row in probes.tolist():
         with contextlib.suppress(ParameterError):
             basis = evaluator.magnify(values := posterior.values(row))
-            others.append((basis, 1 / max((chi2(basis, values) - least) / _NEAR, 1.0)))
+            held = squares(basis, values)
+            others.append((basis, 1 / max(np.sum(held - least) / _NEAR, 1.0)))
+            if is_robust:
+                misses.append(noise.sampling.sums(solver.solve(basis, values).point_terms() - held))
+    is_kept = np.std(misses[1:] or misses, axis=0) > _OUTLIER_TOLERANCE
     precisions = noise.sampling.spread(fluxes[:, 1 : 1 + len(reference)].T) ** 2 / noise.white
     leaders, places = _places(photometry)
     days = np.concatenate([one.days for one in photometry])
@@ -67,7 +71,7 @@ def emulate(event: Event, objective: Objective, probes: Floats) -> Objective:
     known, hats = at_nodes.magnify(start), _hat_functions(line, nodes)
     remainders = [whole - part @ hats for whole, part in zip(reference, known, strict=True)]
     design = np.vstack([np.ones(days.size), hats, *remainders, solver.points[0]])
-    reduced, matrix = _reduce(photometry, noise, design)
+    reduced, matrix = _reduce(photometry, noise, design, is_kept)
 
     other = copy.copy(objective)
     other._posterior = copy.copy(posterior)
@@ -156,14 +160,19 @@ def _hat_functions(days: Floats, nodes: Integers) -> Floats:
 
 
 def _reduce(
-    photometry: Sequence[Photometry], noise: Noise, design: Floats
+    photometry: Sequence[Photometry], noise: Noise, design: Floats, is_kept: Booleans
 ) -> tuple[list[Photometry], Floats]:
     """White datasets in which the rows of a design have the products that they have in the noise.
 
-    Its first row is a constant and its last is the flux. The others come back as columns.
+    Its first row is a constant and its last is the flux. The others come back as columns. A dataset
+    that ``is_kept`` stays as it is.
     """
     whitened, reduced, blocks = noise.whiten(design), [], []
-    for one, span in zip(photometry, noise.sampling.spans, strict=True):
+    for one, span, is_whole in zip(photometry, noise.sampling.spans, is_kept, strict=True):
+        if is_whole:
+            reduced.append(one)
+            blocks.append(design[1:-1, span].T)
+            continue
         products = whitened[:, span] @ whitened[:, span].T
         scales = np.sqrt(products.diagonal()) + 1e-300
         squares, axes = np.linalg.eigh(products / scales / scales[:, np.newaxis])

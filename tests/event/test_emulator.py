@@ -7,6 +7,7 @@ from scipy import stats
 
 import mulens_astropy as mu
 from mulens_astropy.event import emulate
+from mulens_astropy.search._sampling.modes import TUNING
 from tests.red_noise import nights, observe
 
 T, COORDS = 2460000, "17:55:00 -29:00:00"
@@ -46,8 +47,22 @@ def test_it_has_the_values_and_fluxes_of_the_objective_where_it_was_not_probed(c
     event, names, priors = case()
     exact, random = event.objective(names, priors), np.random.default_rng(0)
     rows = random.multivariate_normal(exact.x0, exact.covariance(exact.x0), 46)
-    quick = emulate(event, exact, rows[:16])
+    quick = emulate(event, exact, rows[:16], False)
     (wanted, fluxes), (got, own) = (one.chi2_and_fluxes(rows[16:]) for one in (exact, quick))
     assert wanted.std() > 2
     assert np.std(got - wanted) < 0.05 * wanted.std()
     assert abs(own - fluxes).max() < 0.05 * fluxes.std(axis=0).max()
+
+
+def test_a_robust_one_follows_points_that_become_outliers():
+    """Two precise points disagree, so which is the outlier depends on the model."""
+    lens = mu.PointLens(t_0=0, u_0=0.1, t_E=20, t_ref=T)
+    survey = mu.simulate(lens, T + np.linspace(-40, 40, 300), flux_err=5, seed=1)
+    days = T + np.array([-30, -29, -2, -1.99, 0, 0.01, 0.02, 29, 30])
+    flux = 100 * lens(days) + [0, 0, 4, -4, 0, 0, 0, 0, 0]
+    noise = {1: mu.SurveyNoise(outlier_fraction=0.05)}
+    event = mu.Event(lens, [survey, mu.MulensData.from_fluxes(days, flux, 1.0)], noise=noise)
+    exact, rows = event.objective(["t_0"]), np.linspace(-0.03, 0.03, 31)[:, np.newaxis]
+    held, robust = (emulate(event, exact, rows[::3], one)(rows) for one in (False, True))
+    assert np.std(held - exact(rows)) > 1
+    assert np.std(robust - exact(rows)) < 2 * TUNING.scatter  # what the sampler accepts in chi2

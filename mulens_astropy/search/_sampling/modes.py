@@ -29,18 +29,24 @@ class Tuning(NamedTuple):
     """The numbers of this stage."""
 
     probes: int = 16  # the models for which an emulator is made
-    checks: int = 24  # those on which it is compared with the posterior
+    # It is compared with the posterior at the root of ``checks`` times the effective samples.
+    checks: float = 3.0
+    most_checks: int = 24
+    trial: float = 25.0  # the effective samples after which that is first done
     # The scatter in ln(density) that it may have, which moves no mean by more than so many sigma.
     scatter: float = 0.15
     samples_per_walker: float = 12.0
     walkers: tuple[int, int] = (6, 30)
     explored: float = 4.0  # the growth of the goal for which a solution is explored again
     draws_per_sample: float = 30.0  # in the first round; each later one has twice as many
+    doublings: int = 4
     margin: float = 1.25  # of effective samples, some of which thinning and corrections cost
     kept: float = 2.0  # the samples that are kept for each effective one
 
 
 TUNING = Tuning()
+# An emulator that holds the outliers, one that judges them anew, and the posterior itself.
+_QUICK, _ROBUST, _EXACT = range(3)
 
 
 class Run(NamedTuple):
@@ -54,6 +60,8 @@ class Run(NamedTuple):
         ln of that probability, less ln of the integral of its objective's density.
     goal, rounds : float and int
         The effective samples that were asked for, and how often it has been sampled.
+    fidelity : int
+        That of the first stand-in for its posterior that passed the check.
     """
 
     draws: Draws
@@ -61,6 +69,7 @@ class Run(NamedTuple):
     log_weight: float
     goal: float
     rounds: int
+    fidelity: int
 
 
 class Task(NamedTuple):
@@ -98,30 +107,42 @@ class Mode:
         exact = _Target(self, objective)
         covariance = self.chart.covariance(np.array(self.peak.root))
         proposal = Proposal.about(np.zeros(len(covariance)), covariance)
+
+        def drawn(target: _Target, proposal: Proposal, goal: float) -> tuple[Draws, _Target]:
+            budget = round(TUNING.draws_per_sample * goal * 2 ** min(rounds, TUNING.doublings))
+            draws = adapt(target, proposal, TUNING.margin * goal, budget, random, task.deadline)
+            draws = draws.thinned(math.ceil(TUNING.kept * goal), random)
+            count = round(min(math.sqrt(TUNING.checks * goal), TUNING.most_checks))
+            return _checked(
+                draws if len(draws.points) else self._peak(draws), target, count, random
+            )
+
         if sampler is not None:
             given = self._points_from(sampler, objective)
             proposal = proposal.fitted(given, np.zeros(len(given)), random)
-            quick = exact.emulated(random.choice(given, TUNING.probes))
+            target = exact.emulated(random.choice(given, TUNING.probes), _QUICK)
         elif last is not None and goal < TUNING.explored * last.goal:
             proposal = last.draws.proposal
-            quick = exact.emulated(_typical(last.draws, TUNING.probes, random))
+            target = exact.emulated(_typical(last.draws, TUNING.probes, random), last.fidelity)
         else:
-            quick = exact.emulated(proposal.draw(TUNING.probes, random))
+            target = exact.emulated(proposal.draw(TUNING.probes, random), _QUICK)
             walkers = int(np.clip(goal / TUNING.samples_per_walker, *TUNING.walkers))
-            proposal = explore(quick, proposal, walkers, random)
-        budget = round(TUNING.draws_per_sample * goal * 2 ** min(rounds, 4))
-        draws = adapt(quick, proposal, TUNING.margin * goal, budget, random, task.deadline)
-        draws = draws.thinned(math.ceil(TUNING.kept * goal), random)
-        if not len(draws.points):  # its maximum stands for it, with one effective sample
-            volume = np.linalg.slogdet(math.sqrt(2 * math.pi) * np.array(self.peak.root))[1]
-            weight = np.array([self.peak.log_density + volume])
-            draws = draws._replace(points=0 * proposal.centre[np.newaxis], log_weights=weight)
-        checks = round(TUNING.checks * min(math.sqrt(goal / 400), 1.0))
-        draws, target = _checked(draws, quick, exact, checks, random)
+            proposal = explore(target, proposal, walkers, random)
+            if goal > TUNING.explored * TUNING.trial:  # find out early if the emulator will do
+                draws, target = drawn(target, proposal, TUNING.trial)
+                proposal = draws.proposal
+        draws, target = drawn(target, proposal, goal)
         if sampler is not None:
             weights = np.full(len(given), logsumexp(draws.log_weights) - math.log(len(given)))
             draws, target = draws._replace(points=given, log_weights=weights), exact
-        return Run(draws, target.table(draws, random), exact.log_weight, goal, rounds + 1)
+        table = target.table(draws, random)
+        return Run(draws, table, exact.log_weight, goal, rounds + 1, target.fidelity)
+
+    def _peak(self, draws: Draws) -> Draws:
+        """Where every draw was ruled out, the maximum stands for them as one sample."""
+        root = math.sqrt(2 * math.pi) * np.array(self.peak.root)
+        weight = self.peak.log_density + np.linalg.slogdet(root)[1]
+        return draws._replace(points=np.zeros((1, len(root))), log_weights=np.array([weight]))
 
     def _points_from(self, sampler: Sampler, objective: Objective) -> Floats:
         """What the user's sampler returns, thinned to samples that are about independent."""
@@ -147,15 +168,19 @@ class Mode:
 class _Target:
     """A solution's posterior as a density of the points of its chart."""
 
-    def __init__(self, mode: Mode, objective: Objective, exact: _Target | None = None) -> None:
-        self._mode, self._objective, self._exact = mode, objective, exact or self
+    def __init__(self, mode: Mode, objective: Objective) -> None:
+        self._mode, self._objective, self.exact, self.fidelity = mode, objective, self, _EXACT
         self.images, self.folded = mode.chart.images, mode.chart.folded
         self.log_weight = mode.peak.log_density - objective.log_probability(objective.x0)
 
-    def emulated(self, probes: Floats) -> _Target:
-        """A quick one, which is good near the maximum and near some points."""
-        vectors = self._mode.chart.vectors(probes)[0]
-        return _Target(self._mode, emulate(self._mode.recipe.event, self._objective, vectors), self)
+    def emulated(self, probes: Floats, fidelity: int) -> _Target:
+        """A stand-in for this one, which is good near the maximum and near some points."""
+        if fidelity == _EXACT:
+            return self
+        event, vectors = self._mode.recipe.event, self._mode.chart.vectors(probes)[0]
+        other = _Target(self._mode, emulate(event, self._objective, vectors, fidelity == _ROBUST))
+        other.exact, other.fidelity = self, fidelity
+        return other
 
     def log_density(self, points: Floats) -> Floats:
         """That of each point, with those of its images."""
@@ -180,8 +205,8 @@ class _Target:
         """The parameters and fluxes of some draws."""
         vectors = np.vstack([self._objective.x0, self._mode.chart.vectors(draws.points)[0]])
         table = self._objective.samples(vectors, weights=np.ones(len(vectors)), seed=random)
-        if self._exact is not self:  # an emulator lacks the noise's normalisation
-            first = self._exact._objective.samples(vectors[:1])
+        if self.exact is not self:  # an emulator lacks the noise's normalisation
+            first = self.exact._objective.samples(vectors[:1])
             for name in ("chi2", "deviance"):
                 table[name] += first[name][0] - table[name][0]
         del table["weight"]
@@ -193,22 +218,19 @@ def _typical(draws: Draws, count: int, random: np.random.Generator) -> Floats:
 
 
 def _checked(
-    draws: Draws, quick: _Target, exact: _Target, count: int, random: np.random.Generator
+    draws: Draws, target: _Target, count: int, random: np.random.Generator
 ) -> tuple[Draws, _Target]:
-    """Draws from an emulator with weights for the posterior itself, and a target that suits them.
-
-    An emulator that fails the check is made again about the draws. If that fails too, the
-    posterior is computed at every draw.
-    """
-    for is_last in (False, True):
+    """The draws with weights for the posterior itself, and a stand-in that is true to it there."""
+    exact = target.exact
+    while target is not exact:
         tried = _typical(draws, count, random)
-        misses = exact.log_density(tried) - quick.log_density(tried)
+        misses = exact.log_density(tried) - target.log_density(tried)
         if np.isfinite(misses).all() and misses.std() < TUNING.scatter:
-            return draws._replace(log_weights=draws.log_weights + misses.mean()), quick
+            return draws._replace(log_weights=draws.log_weights + misses.mean()), target
         worst = tried[np.argsort(-abs(misses))[: TUNING.probes // 4]]
         probes = np.vstack([worst, _typical(draws, TUNING.probes, random)])
-        better = exact if is_last else exact.emulated(probes)
-        changes = better.log_density(draws.points) - quick.log_density(draws.points)
-        draws, quick = draws._replace(log_weights=draws.log_weights + changes), better
+        better = exact.emulated(probes, target.fidelity + 1)
+        changes = better.log_density(draws.points) - target.log_density(draws.points)
+        draws, target = draws._replace(log_weights=draws.log_weights + changes), better
         draws = draws.thinned(len(changes), random)  # without any that are now ruled out
     return draws, exact
