@@ -190,6 +190,15 @@ class TestPriors:
             mu.search.SearchResult.read(tmp_path / "found.asdf").solutions[0].objective()
 
 
+def test_a_prior_by_position_counts_the_datasets_that_were_given():
+    datasets = [simulate(LENS, DAYS[:2]), simulate(LENS), simulate(LENS, DAYS[::2], seed=2)]
+    found = search(datasets, priors={"blend_flux[1]": stats.norm(3, 0.001)}, **SINGLE)
+    assert len(found.events[0].datasets[0]) == len(DAYS)
+    assert found.events[0].fluxes()["blend_flux"][0] == pytest.approx(3, abs=0.01)
+    with pytest.raises(InputError, match="on a dataset that is left out"):
+        search(datasets, priors={"source_colour[1, 0]": stats.norm(0, 1)}, **SINGLE)
+
+
 def test_a_peak_that_is_still_to_come_has_no_precise_time():
     """The best fit has u_0 near 0, where a step of u_0 t_E would be no step at all."""
     found = search(simulate(LENS, T + np.linspace(-50, 50, 300)[:120]), **SINGLE)

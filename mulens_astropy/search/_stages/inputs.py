@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -135,6 +136,7 @@ def read_request(
     usable = [effect for effect in chosen if not effect.obstacle(coords is not None)]
     unused = _unused(given, has_parallax=any(effect.has_sides for effect in usable))
     priors = _read_priors(options["priors"], known)
+    priors = {_among_used(key, given, unused): prior for key, prior in priors.items()}
     request = Request(
         given=given,
         unused=unused,
@@ -249,6 +251,22 @@ def _read_priors(priors: Any, parameters: Mapping[str, Parameter]) -> dict[str, 
                 f"stats.norm(20, 5), not {prior!r:.80}."
             )
     return found
+
+
+def _among_used(key: str, given: Sequence[MulensData], unused: Mapping[int, str]) -> str:
+    """A prior's key, with the positions of datasets counted among those that are searched."""
+
+    def renumbered(match: re.Match[str]) -> str:
+        index = int(match[0])
+        if any(data.name == match[0] for data in given):
+            return match[0]
+        if index in unused:
+            raise InputError(f"The prior on {key!r} is on a dataset that is {unused[index]}.")
+        return str(index - sum(other < index for other in unused))
+
+    if any(key.endswith(f"[{data.name}]") for data in given):
+        return key
+    return re.sub(r"(?:(?<=[\[,])|(?<=, ))\d+(?=[\],])", renumbered, key)
 
 
 def _read_bounds(
