@@ -28,15 +28,16 @@ if TYPE_CHECKING:
 class Tuning(NamedTuple):
     """The numbers of this stage."""
 
-    # The effective samples that a solution needs from some probability on, and the power of its
-    # probability as which they fall below that.
+    # The effective samples that a solution needs from some probability on. Below that, those that
+    # it needs and those that are asked of it fall as these powers of its probability.
     enough: float = 400.0
     probable: float = 0.05
-    power: float = 1.5
+    needed: float = 3.0
+    asked: float = 1.5
     first_round: float = 1800.0  # for all rows together; where there are many, most will merge
     fewest: float = 30.0  # that are asked of any solution
     doubt: float = 1.3  # the factor by which a probability may yet grow
-    rounds: int = 4
+    rounds: int = 3
     copies: int = 2  # the equally weighted samples that are made of each draw
 
 
@@ -118,12 +119,12 @@ def _size(run: Run) -> float:
     return effective_size(run.draws.log_weights)
 
 
-def _need(probability: float) -> float:
-    return TUNING.enough * min(probability / TUNING.probable, 1.0) ** TUNING.power
+def _need(probability: float, power: float = TUNING.needed) -> float:
+    return TUNING.enough * min(probability / TUNING.probable, 1.0) ** power
 
 
 def _goal(probability: float, share: float = 1.0) -> float:
-    return max(share * _need(TUNING.doubt * probability), TUNING.fewest)
+    return max(share * _need(TUNING.doubt * probability, TUNING.asked), TUNING.fewest)
 
 
 def _further_goals(weights: Weights) -> dict[int, float]:
