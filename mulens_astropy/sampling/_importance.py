@@ -55,7 +55,7 @@ class Draws(NamedTuple):
     def thinned(self, count: int, random: np.random.Generator) -> Draws:
         """At most so many of them."""
         chosen, log_weights = thin(self.log_weights, count, random)
-        return self._replace(points=self.points[chosen], log_weights=log_weights)
+        return Draws(self.proposal, self.n_drawn, self.points[chosen], log_weights)
 
 
 def log_density(batches: Sequence[Draws], images: Sequence[Floats]) -> Floats:

@@ -218,7 +218,7 @@ def test_a_radius_from_each_samples_flux_keeps_its_link_to_that_flux(resolved, g
     assert "rho says nothing" in resolved.with_lens(simulated_events=galaxy[:20_000]).summary
 
 
-def test_a_proper_motion_culls_the_samples_so_more_are_drawn(parallax, galaxy, seen):
+def test_a_proper_motion_culls_the_samples_so_more_are_drawn(parallax, weighted, galaxy, seen):
     values, _ = seen
     chain = parallax.samples_of(1)
     offsets = [
@@ -232,7 +232,10 @@ def test_a_proper_motion_culls_the_samples_so_more_are_drawn(parallax, galaxy, s
     low, high = np.percentile(paper.samples["lens_mass"], [1, 99])
     assert len(paper.samples_of(0)) > len(parallax.samples_of(0))
     assert paper.converged
-    assert low < truth["lens_mass"] < high < 3 * low
+    assert low < truth["lens_mass"] < high
+    # What is left of the mass's error is that of the parallax, since the motion is as measured.
+    assert paper.samples["mu_rel"].std().value == pytest.approx(0.4, rel=0.2)
+    assert weighted.samples["mu_rel"].std().value > 1
 
 
 def test_the_lenss_light_gives_its_mass_with_theta_E(resolved, galaxy):

@@ -136,7 +136,8 @@ class Mode:
             weights = np.full(len(given), logsumexp(draws.log_weights) - math.log(len(given)))
             draws, target = draws._replace(points=given, log_weights=weights), exact
         table = target.table(draws, random)
-        return Run(draws, table, exact.log_weight, goal, rounds + 1, target.fidelity)
+        seen = float(log_seen(np.array(self.peak.gain - len(covariance))))
+        return Run(draws, table, exact.log_weight + seen, goal, rounds + 1, target.fidelity)
 
     def _peak(self, draws: Draws) -> Draws:
         """Where every draw was ruled out, the maximum stands for them as one sample."""
