@@ -157,6 +157,8 @@ def test_a_survey_fills_a_project_and_loses_nothing_that_was_there(tmp_path, cap
     assert in_order(tmp_path / "project")[0].parameters["tE"] == pytest.approx(20, rel=0.05)
 
 
+# pytest.warns issues the tool's own warning again, without the module by which it is ignored.
+@pytest.mark.filterwarnings("ignore:datetime.datetime.utcnow:DeprecationWarning")
 def test_what_the_tier_refuses_is_warned_of(every_kind, tmp_path):
     project = tool.load(str(tmp_path))
     project.tier = "beginner"
