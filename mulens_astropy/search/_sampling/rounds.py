@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -17,7 +16,8 @@ from mulens_astropy.sampling import effective_size, resample
 from mulens_astropy.search._families import EFFECTS, FAMILIES
 from mulens_astropy.search._sampling.modes import Mode, Run, Sampler, Task
 from mulens_astropy.search._sampling.weighing import Weights, weigh
-from mulens_astropy.search._stages.forms import Form
+from mulens_astropy.search._stages.forms import ALWAYS_LISTED, Form
+from mulens_astropy.search._stages.inputs import read_seed
 from mulens_astropy.search._stages.running import Runner
 from mulens_astropy.search._tasks import Progress, report_progress
 
@@ -42,7 +42,6 @@ class Tuning(NamedTuple):
 
 
 TUNING = Tuning()
-_ALWAYS = ("t_0", "u_0", "t_E", "rho", "s", "q", "alpha")
 
 
 class Sampled(NamedTuple):
@@ -98,8 +97,7 @@ def sample_solutions(
 
 
 def _check(found: SearchResult, seed: object, sampler: object) -> None:
-    if not isinstance(seed, numbers.Integral) or seed < 0:
-        raise InputError(f"seed must be an integer of at least 0, not {seed!r:.80}.")
+    read_seed(seed)
     if sampler is not None and not callable(sampler):
         raise InputError(f"sampler must be a function of an objective, not {sampler!r:.80}.")
     if not np.any(found.table["viable"]):
@@ -167,7 +165,7 @@ def _pool(runs: Sequence[Run], weights: Weights, random: np.random.Generator) ->
         chosen.append(own[resample(weights.of_mode(leader), TUNING.copies * own.size, random)])
         rows += [leader] * chosen[-1].size
     pool = QTable({"solution": rows})
-    for name in dict.fromkeys([*_ALWAYS, *names]):
+    for name in dict.fromkeys([*ALWAYS_LISTED, *names]):
         parts = [_column(run.table, name) for run in runs]
         unit = getattr(templates.get(name), "unit", None) or _units().get(name)
         pool[name] = np.hstack(parts)[np.hstack(chosen)] * (unit or 1)

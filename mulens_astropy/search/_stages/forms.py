@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 Values = dict[str, float]
 UNBOUNDED = (-math.inf, math.inf)
+# Every table of solutions or samples has these columns, in this order, whatever was searched.
+ALWAYS_LISTED = ("t_0", "u_0", "t_E", "rho", "s", "q", "alpha")
 
 
 class StudentPrior(NamedTuple):

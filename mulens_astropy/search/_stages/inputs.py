@@ -130,9 +130,7 @@ def read_request(
             "optimizer must be a function such as lambda chi2: scipy.optimize.least_squares("
             f"chi2.residuals, chi2.x0, chi2.jacobian), not {options['optimizer']!r:.80}."
         )
-    seed = options["seed"]
-    if not isinstance(seed, numbers.Integral) or seed < 0:
-        raise InputError(f"seed must be an integer of at least 0, not {seed!r:.80}.")
+    seed = read_seed(options["seed"])
     usable = [effect for effect in chosen if not effect.obstacle(coords is not None)]
     unused = _unused(given, has_parallax=any(effect.has_sides for effect in usable))
     priors = _read_priors(options["priors"], known)
@@ -150,7 +148,7 @@ def read_request(
         starts=_read_starts(options["starts"], families, effects, coords),
         optimizer=options["optimizer"],
         effort=check_number(options["effort"], "effort", 0.1, 100),
-        seed=int(seed),
+        seed=seed,
         repeats=repeats,
     )
     _check_data(request)
@@ -251,6 +249,13 @@ def _read_priors(priors: Any, parameters: Mapping[str, Parameter]) -> dict[str, 
                 f"stats.norm(20, 5), not {prior!r:.80}."
             )
     return found
+
+
+def read_seed(seed: object) -> int:
+    """The seed of a search, or of its samples."""
+    if not isinstance(seed, numbers.Integral) or seed < 0:
+        raise InputError(f"seed must be an integer of at least 0, not {seed!r:.80}.")
+    return int(seed)
 
 
 def _among_used(key: str, given: Sequence[MulensData], unused: Mapping[int, str]) -> str:

@@ -19,7 +19,7 @@ from mulens_astropy.search._result import SearchResult
 from mulens_astropy.search._solution import Recipe, Solution
 from mulens_astropy.search._stages import checking, wording
 from mulens_astropy.search._stages.fitting import Fit
-from mulens_astropy.search._stages.forms import Parameter, Part
+from mulens_astropy.search._stages.forms import ALWAYS_LISTED, Parameter, Part
 from mulens_astropy.search._stages.inputs import good_rows
 from mulens_astropy.search._stages.posterior import Posterior
 from mulens_astropy.search._stages.preparing import LightCurve
@@ -27,8 +27,6 @@ from mulens_astropy.search._stages.racing import Race
 from mulens_astropy.search._stages.refining import Finalists, Refiner
 from mulens_astropy.search._stages.scoring import Ranking
 
-# Every table has these columns, in this order, whatever was searched.
-_ALWAYS = ("t_0", "u_0", "t_E", "rho", "s", "q", "alpha")
 _MEASURED = 12  # a rho of so many times its error needs no limit
 
 
@@ -125,7 +123,9 @@ def _solution_table(
         },
         meta={"noise_factor": 1.0},  # chi2 allows for the noise itself
     )
-    for name in dict.fromkeys([*_ALWAYS, *(n for fit in fits for n in fit.form.names(fit.values))]):
+    for name in dict.fromkeys(
+        [*ALWAYS_LISTED, *(n for fit in fits for n in fit.form.names(fit.values))]
+    ):
         parameter = parameters[name.partition("[")[0]]
         values = np.array([fit.values.get(name, math.nan) for fit in fits])
         errors = np.array([one.errors.get(name, math.nan) for one in ranking.solutions])
